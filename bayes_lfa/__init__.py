@@ -1,0 +1,1 @@
+"""Bayesian length-frequency analysis."""

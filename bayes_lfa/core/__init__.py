@@ -1,0 +1,1 @@
+"""Errors, findings and uncertain inputs, which every other layer shares."""

@@ -1,0 +1,1 @@
+"""Files and data frames become checked, labelled arrays."""

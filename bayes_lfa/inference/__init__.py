@@ -1,0 +1,1 @@
+"""Priors, sampling, diagnostics and intervals: all that depends on PyMC and ArviZ versions."""

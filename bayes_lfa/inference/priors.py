@@ -1,0 +1,113 @@
+"""Priors as data: they print, they save, and a user can override them by name."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_lfa.core.errors import InputError, require_choice, require_number, suggest
+from bayes_lfa.core.uncertain import Lognormal
+
+PARAMETERS = {
+    "Normal": ("mu", "sigma"),
+    "StudentT": ("nu", "mu", "sigma"),
+    "LogNormal": ("mu", "sigma"),
+    "HalfNormal": ("sigma",),
+    "HalfStudentT": ("nu", "sigma"),
+    "Exponential": ("lam",),
+    "Gamma": ("alpha", "beta"),
+    "Beta": ("alpha", "beta"),
+    "Uniform": ("lower", "upper"),
+}
+_ANY_SIGN = ("mu", "lower", "upper")
+
+
+class Prior:
+    """A PyMC distribution by name, with its parameters: ``Prior("Normal", mu=0, sigma=1)``.
+
+    Wherever a prior is taken, a mapping serves too: ``{"median": 0.3, "cv": 0.2}`` for a
+    lognormal, or ``{"distribution": "Normal", "mu": 0, "sigma": 1}``.
+    """
+
+    def __init__(self, distribution: str, **parameters: float) -> None:
+        require_choice("The prior's distribution", distribution, PARAMETERS)
+        needed = PARAMETERS[distribution]
+        if set(parameters) != set(needed):
+            raise InputError(
+                f"A {distribution} prior was given {', '.join(parameters) or 'nothing'}. "
+                f"Give {' and '.join(needed)}."
+            )
+        self.distribution = distribution
+        self.parameters = {
+            name: require_number(
+                f"The {distribution} prior's {name}",
+                parameters[name],
+                above=None if name in _ANY_SIGN else 0,
+            )
+            for name in needed
+        }
+        if distribution == "Uniform":
+            lower, upper = self.parameters.values()
+            require_number("The Uniform prior's upper", upper, above=lower)
+
+    def __repr__(self) -> str:
+        if self.distribution == "LogNormal":
+            mu, sigma = self.parameters.values()
+            cv = math.sqrt(math.expm1(min(sigma**2, 700)))
+            return f"LogNormal(median={math.exp(mu):.3g}, cv={cv:.2g})"
+        listed = ", ".join(f"{name}={value:.3g}" for name, value in self.parameters.items())
+        return f"{self.distribution}({listed})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Prior) and self.to_dict() == other.to_dict()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The mapping that stands for this prior in settings."""
+        return {"distribution": self.distribution, **self.parameters}
+
+
+def lognormal(median: float, log_sd: float) -> Prior:
+    return Prior("LogNormal", mu=math.log(median), sigma=log_sd)
+
+
+def as_prior(name: str, value: Prior | Mapping[str, Any]) -> Prior:
+    """Read any of the ways in which a user may write a prior."""
+    if isinstance(value, Prior):
+        return value
+    if not isinstance(value, Mapping):
+        raise InputError(
+            f"The prior for {name} is {value!r}. Give {{ median = ..., cv = ... }}, or "
+            '{ distribution = "Normal", mu = ..., sigma = ... }.'
+        )
+    if "distribution" in value:
+        return Prior(**value)
+    rough = Lognormal.parse(f"The prior for {name}", value)
+    return lognormal(rough.median, rough.log_sd)
+
+
+def override(
+    defaults: Mapping[str, Prior], given: Mapping[str, Prior | Mapping[str, Any]] | None
+) -> dict[str, Prior]:
+    """The default priors with the user's in their place. An unknown name is an error."""
+    priors = dict(defaults)
+    for name, value in (given or {}).items():
+        if name not in defaults:
+            raise InputError(f"This model has no prior named {name!r}. {suggest(name, defaults)}")
+        priors[name] = as_prior(name, value)
+    return priors
+
+
+def variable(name: str, prior: Prior, **kwargs: Any) -> Any:
+    """Add a random variable with this prior to the PyMC model in context.
+
+    Its parameters are shared variables, so priors scaled to new data need no new compilation.
+    """
+    import pymc as pm
+    import pytensor
+
+    parameters = {
+        key: pytensor.shared(np.float64(value), name=f"{name}_prior_{key}")
+        for key, value in prior.parameters.items()
+    }
+    return getattr(pm, prior.distribution)(name, **parameters, **kwargs)

@@ -1,0 +1,124 @@
+"""One colour-blind-safe look for every figure, which leaves Matplotlib's settings as they were."""
+
+import functools
+import io
+import math
+from collections.abc import Callable
+from typing import Any, ParamSpec
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from bayes_lfa.inference.summary import INTERVAL, bands
+
+# Okabe and Ito's palette, without its yellow, which is faint on white.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+)
+INK, GREY = "#222222", "#BBBBBB"
+PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
+
+_STYLE: dict[Any, Any] = {
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 9,
+    "figure.labelsize": 9,
+    "figure.titlesize": 10,
+    "font.size": 9,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "text.parse_math": False,  # a dollar sign in a user's name is a dollar sign
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+}
+
+Arguments = ParamSpec("Arguments")
+
+
+def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+    """Run a plotting function in the house style."""
+
+    @functools.wraps(draw)
+    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
+        with mpl.rc_context(_STYLE):
+            return draw(*args, **kwargs)
+
+    return wrapper
+
+
+class _Figure(Figure):
+    """A figure that a notebook shows once, and that pyplot does not keep alive."""
+
+    def _repr_png_(self) -> bytes:
+
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=100)
+        return image.getvalue()
+
+
+def single(ax: Axes | None, size: tuple[float, float] = (6.5, 3.6)) -> tuple[Figure, Axes]:
+    """The user's axis and its figure, or new ones."""
+    if ax is None:
+        ax = _Figure(figsize=size, layout="constrained").subplots()
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    return figure, ax
+
+
+def panels(
+    count: int, columns: int = 3, height: float = 2.0, width: float = 8.0, **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` panels, each `height` inches tall. `shared` goes to ``subplots``."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = _Figure(figsize=(width, 0.6 + height * rows), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    for last_in_column in axes[max(count - columns, 0) : count]:
+        last_in_column.tick_params(labelbottom=True)
+    return figure, axes[:count]
+
+
+def band(
+    ax: Axes,
+    values: xr.DataArray,
+    interval: float = INTERVAL,
+    color: Any = BLUE,
+    label: str | None = None,
+) -> None:
+    """The median and equal-tailed band of draws, along their one other dimension."""
+    summary = bands(values, interval)
+    x = summary[summary["median"].dims[0]].values
+    if x.size == 1:
+        ax.vlines(x, summary["lower"], summary["upper"], color=color, alpha=0.4, linewidth=6)
+    else:
+        ax.fill_between(x, summary["lower"], summary["upper"], color=color, alpha=0.25, lw=0)
+    ax.plot(x, summary["median"], color=color, label=label, marker="o" if x.size < 4 else None)
+    if np.issubdtype(x.dtype, np.integer):
+        whole_ticks(ax)
+
+
+def whole_ticks(ax: Axes) -> None:
+    """Ticks at whole years or ages only, as many as fit."""
+    ax.xaxis.set_major_locator(
+        MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+    )
+
+
+def with_unit(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit else name
