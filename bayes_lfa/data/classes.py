@@ -1,0 +1,275 @@
+"""Lengths, class bounds or class labels become one set of classes without gaps."""
+
+import itertools
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_lfa.core.errors import InputError
+from bayes_lfa.core.findings import Finding
+from bayes_lfa.data.limits import MAX_CLASSES, require_within
+from bayes_lfa.data.spelling import Cell, normalize_name
+from bayes_lfa.data.tables import Table
+
+UNEVEN = "uneven"
+_DIGITS = 9  # Bounds are rounded to this, so that 0.1 + 0.2 and 0.3 are one bound.
+_LONGEST = 1e6
+_NUMBER = r"(\d+(?:[.,]\d+)?)"
+_RANGE = re.compile(rf"{_NUMBER}(?:-<?|--|[\u2010-\u2015~\u301c]|to){_NUMBER}")
+_INTERVAL = re.compile(r"[\[(](-inf|\d+\.?\d*),(inf|\d+\.?\d*)[\])]")
+_ABOVE = re.compile(rf"(?:>=?|≥|≧){_NUMBER}|{_NUMBER}(?:\+|以上)")
+_BELOW = re.compile(rf"(?:<=?|≤|≦){_NUMBER}|{_NUMBER}(?:未満|以下)")
+
+
+@dataclass(frozen=True)
+class Classes:
+    """The classes' `edges`, the class of each row, and what had to be assumed."""
+
+    edges: np.ndarray
+    index: np.ndarray
+    findings: tuple[Finding, ...] = ()
+
+
+def group_individuals(table: Table, name: str, width: float | None) -> Classes:
+    """Put measured lengths in classes [lower, upper) whose bounds are multiples of `width`."""
+    lengths = table.numbers(name, above=0, at_most=_LONGEST)
+    distinct = pd.unique(np.round(lengths, _DIGITS))
+    step = next((s for s in (10, 5, 1, 0.5, 0.1, 0.05, 0.01) if _on_grid(distinct, s).all()), None)
+    found = []
+    if width is None:
+        low, high = np.quantile(lengths, [0.001, 0.999], method="nearest")
+        nice = (m * 10.0**e for e in range(-2, 7) for m in (1, 2, 5))
+        width = next(w for w in nice if high - low <= 60 * w and _on_grid(w, step or w))
+        message = f"Lengths in {table.source} were grouped by {width:g}. Set class_width to choose."
+        found.append(Finding("class_width_chosen", message))
+    elif step and len(distinct) > 10 and width < 10 * step and not _on_grid(width, step):
+        message = (
+            f"Lengths in {table.source} were measured to {step:g}, so classes of {width:g} hold "
+            f"unequal numbers of possible values and show false modes. Use a multiple of {step:g}."
+        )
+        found.append(Finding("class_width_aliased", message))
+    _require_few(table, lengths, width)
+    # 22.3 / 0.1 is 222.99999999999997, which belongs in class 223.
+    number = np.floor(np.round(lengths / width, 6)).astype(int)
+    edges = np.round(np.arange(number.min(), number.max() + 2) * width, _DIGITS)
+    return Classes(edges, number - number.min(), tuple(found))
+
+
+def classes_from_column(
+    table: Table,
+    name: str,
+    length_is: str | None,
+    width: float | str | None,
+    sample: np.ndarray,
+    animals: np.ndarray,
+) -> Classes:
+    """Classes from one column of bounds, midpoints or labels such as ``10-10.5`` and ``30+``."""
+    index, cells = table.distinct(name)
+    lower, upper = np.array([_parse_label(cell) for cell in cells]).T[:, index]
+    plain = np.isnan(lower)
+    if not plain.any():
+        return classes_from_bounds(table, lower, upper, width)
+    points = table.take(plain)
+    values = np.round(points.numbers(name, at_least=0, at_most=_LONGEST), _DIGITS)
+    if np.isfinite(upper - lower).any():
+        table.refuse(name, plain, "Other classes are ranges, such as 10-11. Write all alike.")
+    if length_is is None:
+        raise InputError(
+            f"{table.source} does not say whether a length such as {values[0]:g} is a class's "
+            "lower bound, midpoint or upper bound, or one animal. Set length_is to 'lower', "
+            "'mid', 'upper' or 'individual'."
+        )
+    listed, at = np.unique(values, return_inverse=True)
+    lists_empty = bool((np.bincount(at, animals[plain]) == 0).any())
+    step, found = _find_width(points, values, sample[plain], width, lists_empty)
+    if step is not None:
+        start = listed - step * {"lower": 0, "mid": 0.5, "upper": 1}[length_is]
+        stop = start + step
+    elif length_is == "mid":
+        raise InputError(
+            f"{table.source}: the midpoints are unevenly spaced, so they do not fix the classes' "
+            "bounds. Give lower and upper columns, or class_width if empty classes are left out."
+        )
+    else:
+        edges = np.pad(listed, 1, mode="reflect", reflect_type="odd")
+        start, stop = (listed, edges[2:]) if length_is == "lower" else (edges[:-2], listed)
+    lower[plain], upper[plain] = start[at], stop[at]
+    if length_is == "mid" and step is not None:
+        # Among midpoints, 30+ is the class around 30 and all above it, and <10 is all below 10's.
+        top, bottom = np.isinf(upper), np.isinf(lower)
+        lower[top & _on_grid(lower - listed[0], step)] -= step / 2
+        upper[bottom & _on_grid(upper - listed[0], step)] -= step / 2
+    classes = _join(table, lower, upper, step)
+    return replace(classes, findings=found)
+
+
+def classes_from_bounds(
+    table: Table, lower: np.ndarray, upper: np.ndarray, width: float | str | None
+) -> Classes:
+    """Classes from each row's bounds. Classes that are left out are filled in."""
+    lower, upper = np.round(np.clip([lower, upper], -np.inf, np.inf), _DIGITS)
+    sizes = np.abs(np.nan_to_num([lower, upper], posinf=0, neginf=0)).max(axis=0)
+    if (bad := (lower >= upper) | (upper <= 0) | (sizes > _LONGEST)).any():
+        at = np.argmax(bad)
+        raise InputError(
+            f"{table.where(at)}: the class runs from {lower[at]:g} to {upper[at]:g}. Give lengths "
+            f"from 0 to {_LONGEST:,.0f}, with the upper bound above the lower."
+        )
+    closed = np.isfinite(upper - lower)
+    start, stop = np.unique([lower[closed], upper[closed]], axis=1)
+    gaps, widths = np.round(start[1:] - stop[:-1], _DIGITS), np.round(stop - start, _DIGITS)
+    found: tuple[Finding, ...] = ()
+    if len(gaps) and gaps.min() > 0 and not (isinstance(width, float) and width in widths):
+        # No two classes touch: 10-14, 15-19 name the first and last value that can be recorded.
+        gap, pair = gaps.min(), f"{start[0]:g}-{stop[0]:g} and {start[1]:g}-{stop[1]:g}"
+        if gap >= widths.min() and width is None:
+            raise InputError(
+                f"{table.source}: classes such as {pair} do not touch. Either empty classes are "
+                "left out, or each class runs up to the next. Set class_width to say which."
+            )
+        last = np.isinf(upper) & (lower == stop[-1])
+        upper = np.where(closed | (upper + gap <= start[0] + 1e-9), upper + gap, upper)
+        lower, widths = np.where(last, lower + gap, lower), np.round(widths + gap, _DIGITS)
+        message = f"In {table.source}, classes such as {pair} were each read as {gap:g} wider."
+        found = (Finding("inclusive_classes", message + " Write bounds that touch if not."),)
+    if isinstance(width, float) and len(widths) and not np.isclose(widths, width).any():
+        raise InputError(
+            f"class_width is {width:g}, but the classes in {table.source} are {widths[0]:g} wide. "
+            "Leave it out: it does not regroup classes."
+        )
+    usual = float(pd.Series(widths).mode()[0]) if len(widths) else None
+    return replace(_join(table, lower, upper, usual), findings=found)
+
+
+def _parse_label(cell: Cell) -> tuple[float, float]:
+    """A label's bounds, or NaN for anything else."""
+    text = re.sub(r" |[mc]m", "", normalize_name(cell))
+    if match := _RANGE.fullmatch(text) or _INTERVAL.fullmatch(text):
+        return float(match[1].replace(",", ".")), float(match[2].replace(",", "."))
+    if match := _ABOVE.fullmatch(text) or _BELOW.fullmatch(text):
+        bound = float((match[1] or match[2]).replace(",", "."))
+        return (bound, np.inf) if match.re is _ABOVE else (-np.inf, bound)
+    return np.nan, np.nan
+
+
+def _on_grid(values: np.ndarray | float, step: float) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.abs(values / step - np.round(values / step)) < 1e-5
+
+
+def _require_few(table: Table, lengths: np.ndarray, width: float) -> None:
+    finite = np.where(np.isfinite(lengths), lengths, np.nan)
+    odd = np.nanargmax(np.abs(finite - np.nanmedian(finite)))
+    require_within(
+        table.where(odd),
+        float(np.nanmax(finite) - np.nanmin(finite)) / width + 1,
+        MAX_CLASSES,
+        f"classes of width {width:g}",
+        f"Is the length {lengths[odd]:g} a typing error? If not, use wider classes.",
+    )
+
+
+def _find_width(
+    table: Table,
+    values: np.ndarray,
+    sample: np.ndarray,
+    stated: float | str | None,
+    lists_empty: bool,
+) -> tuple[float | None, tuple[Finding, ...]]:
+    """The width of even classes, some perhaps left out, or None if the classes are uneven."""
+    listed = np.unique(values)
+    gaps = np.round(np.diff(listed), _DIGITS)
+    if isinstance(stated, float):
+        _require_few(table, values, stated)
+        _require_width(table, values, stated)
+        return stated, ()
+    if not len(gaps):
+        raise InputError(f"{table.source} has only one length, {listed[0]:g}. Set class_width.")
+    remedy = "Is every row one animal? Then set length_is to 'individual'."
+    require_within(table.source, len(listed), MAX_CLASSES, "different lengths", remedy)
+    if stated == UNEVEN:
+        return None, ()
+    step, widest = float(gaps.min()), int(np.argmax(gaps))
+    jump = f"{table.source} goes from length {listed[widest]:g} to {listed[widest + 1]:g}"
+    _require_shared_classes(table, values, sample, listed)
+    if np.allclose(gaps, step):
+        return step, ()
+    # Empty classes fall at random, so three equal wide steps in a row suggest wider classes.
+    regular = any(gap > step and len(list(run)) > 2 for gap, run in itertools.groupby(gaps))
+    if not _on_grid(gaps, step).all() or (regular and lists_empty):
+        message = (
+            f"{jump}, and elsewhere in steps of {step:g}. The classes were read as uneven, each "
+            "reaching the next. Confirm with class_width='uneven', or give lower and upper columns."
+        )
+        return None, (Finding("uneven_classes", message),)
+    choice = (
+        f"Set class_width to {step:g} if empty classes are left out, or to 'uneven' if the "
+        "classes differ in width."
+    )
+    if regular:
+        raise InputError(f"{jump}, but elsewhere in steps of {step:g}. {choice}")
+    message = f"{jump}. The classes between were taken as empty. {choice}"
+    return step, (Finding("classes_filled", message),)
+
+
+def _require_width(table: Table, values: np.ndarray, width: float) -> None:
+    listed = np.unique(values)
+    anchor = listed[len(listed) // 2]
+    if (off := ~_on_grid(values - anchor, width)).any():
+        raise InputError(
+            f"{table.where(np.argmax(off))}: the lengths {values[off][0]:g} and {anchor:g} are not "
+            f"a whole number of classes apart, with class_width {width:g}. Correct the length, "
+            "or give the width that the file uses: class_width does not regroup classes."
+        )
+    stride = np.gcd.reduce(np.round(np.diff(listed) / width).astype(int))
+    if len(listed) > 7 and stride > 1:
+        raise InputError(
+            f"class_width is {width:g}, but the lengths in {table.source} go in steps of "
+            f"{stride * width:g}. Give that width: class_width does not split classes."
+        )
+
+
+def _require_shared_classes(
+    table: Table, values: np.ndarray, sample: np.ndarray, listed: np.ndarray
+) -> None:
+    """Refuse a sample on coarser classes than the others: filling it in would make false modes."""
+    ranks = pd.Series(np.searchsorted(listed, values))
+    for _, rank in ranks.groupby(sample):
+        own = np.unique(rank)
+        steps = np.round(np.diff(listed[own]), _DIGITS)
+        if len(own) > 7 and (np.diff(own) > 1).mean() > 0.8 and _on_grid(steps, steps.min()).all():
+            if steps.min() > np.diff(listed).min() + 1e-6:
+                raise InputError(
+                    f"{table.where(rank.index[0])}: this sample's lengths go in steps of "
+                    f"{steps.min():g}, but other samples have lengths in between. Put all samples "
+                    "on the same classes, or set class_width if only empty classes are left out."
+                )
+
+
+def _join(table: Table, lower: np.ndarray, upper: np.ndarray, width: float | None) -> Classes:
+    """Order the rows' classes, refuse overlaps, and fill gaps with classes of the usual width."""
+    lower, upper = np.round([lower, upper], _DIGITS)
+    (start, stop), first = np.unique([lower, upper], axis=1, return_index=True)
+    if (overlap := start[1:] < stop[:-1]).any():
+        i = np.argmax(overlap)
+        raise InputError(
+            f"{table.where(first[i + 1])}: the class {start[i + 1]:g} to {stop[i + 1]:g} overlaps "
+            f"the class {start[i]:g} to {stop[i]:g} in row {table.rows[first[i]]}. Put all "
+            "samples on the same classes."
+        )
+    if width is None:
+        edges = np.union1d(start, stop)
+    else:
+        pieces = [start, stop]
+        gaps = np.flatnonzero(start[1:] > stop[:-1])
+        if len(gaps):
+            _require_few(table, np.where(np.isinf(lower), upper, lower), width)
+        for i in gaps:
+            if _on_grid(start[i + 1] - stop[i], width):
+                steps = round((start[i + 1] - stop[i]) / width)
+                pieces.append(np.linspace(stop[i], start[i + 1], steps + 1))
+        edges = np.unique(np.round(np.concatenate(pieces), _DIGITS))
+    require_within(table.source, len(edges) - 1, MAX_CLASSES, "classes", "Use wider classes.")
+    return Classes(edges, np.searchsorted(edges, lower))

@@ -1,0 +1,126 @@
+"""Years, dates, months and quarters become a year and a fraction of it."""
+
+import calendar
+import datetime
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from bayes_lfa.core.errors import InputError
+from bayes_lfa.data.limits import LAST_YEAR, MAX_YEARS, require_within
+from bayes_lfa.data.spelling import Cell, as_text, is_missing, normalize_name
+from bayes_lfa.data.tables import Table
+
+# Not calendar.month_name, which follows the computer's language.
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july", "august"),
+    *("september", "october", "november", "december"),
+)
+_CLOCK = re.compile(r"[ t]\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?( ?(z|utc|[+-]\d\d:?\d\d))?$")
+
+
+def header_year(header: Cell) -> int | None:
+    """The year in a header such as ``1999``, R's ``X1999`` or ``1999年``; otherwise None."""
+    match = re.fullmatch(r"x?(\d+)(\.0)?(年度?)?", normalize_name(header))
+    return int(match[1]) if match and len(match[1]) < 16 else None
+
+
+def looks_like_time(header: str) -> bool:
+    """Whether a header is meant as a year or date, be it a valid one or not."""
+    text = normalize_name(header)
+    named = re.fullmatch(r"([a-z]+)\W*\d[\d\W]+", text)
+    return bool(re.match(r"x?\d", text) or (named and _month(named[1])))
+
+
+def require_years(years: np.ndarray, where: Callable[[int], str]) -> None:
+    """Refuse years that can only be typing errors, naming the one furthest from the rest."""
+    odd = int(np.argmax(np.abs(years - np.median(years))))
+    outside = (years < 0) | (years > LAST_YEAR)
+    if outside.any():
+        odd = int(np.argmax(outside))
+        raise InputError(
+            f"{where(odd)}: the year is {years[odd]}. Give a year from 0 to {LAST_YEAR}."
+        )
+    remedy = f"Is the year {years[odd]} a typing error?"
+    require_within(where(odd), np.ptp(years) + 1, MAX_YEARS, "years from first to last", remedy)
+
+
+def read_years(table: Table, name: str) -> np.ndarray:
+    """A column of years, checked."""
+    years = table.numbers(name, whole=True)
+    require_years(years, table.where)
+    return years
+
+
+def read_period(table: Table, name: str, periods: int) -> np.ndarray:
+    """A column of months (12 `periods`) or quarters (4), counted from 1."""
+    index, cells = table.distinct(name)
+
+    def number(text: str) -> int:
+        match = re.fullmatch(r"q?(\d{1,2})([.,]0+)?月?", text)
+        return int(match[1]) if match else _month(text) * (periods == 12)
+
+    values = np.array([number(normalize_name(cell)) for cell in cells])[index]
+    table.refuse(name, (values < 1) | (values > periods), f"Give a number from 1 to {periods}.")
+    return values
+
+
+def parse_dates(
+    cells: Sequence[Cell], day_first: bool | None, where: Callable[[int], str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The year and the time of year of each date.
+
+    A day is the share of the year that has passed when it begins, a month is its middle, and a
+    bare year has no time (NaN). Whether day or month comes first is settled once for all cells.
+    """
+    orders = [True, False] if day_first is None else [day_first]
+    readings = [[_parse_date(cell, order) for cell in cells] for order in orders]
+    best = min(readings, key=lambda reading: reading.count(None))
+    if None in best:
+        at = best.index(None)
+        value = "missing" if is_missing(cells[at]) else repr(as_text(cells[at]))
+        raise InputError(
+            f"{where(at)}: the date is {value}. Write real dates with four-digit years, all in "
+            "one way, such as 2021-06-14."
+        )
+    for other in readings:
+        if None not in other and other != best:
+            at = next(i for i, date in enumerate(best) if date != other[i])
+            raise InputError(
+                f"{where(at)}: the date {as_text(cells[at])!r} could have the day or the month "
+                "first, and no other date settles it. Set day_first to true or false."
+            )
+    years, times = np.array(best, dtype=float).T
+    require_years(years.astype(int), where)
+    return years.astype(int), times
+
+
+def _month(word: str) -> int:
+    """The number of an English month's name or abbreviation, or 0."""
+    return next((i for i, m in enumerate(_MONTHS, 1) if len(word) > 2 and m.startswith(word)), 0)
+
+
+def _parse_date(cell: Cell, day_first: bool) -> tuple[int, float | None] | None:
+    text = _CLOCK.sub("", normalize_name(cell)).removeprefix("x")
+    if re.fullmatch(r"\d{8}", text):
+        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    elif re.fullmatch(r"\d{4}(\.0)?(年度?)?", text):
+        return int(text[:4]), None
+    elif re.fullmatch(r"\d+[.,]\d+", text):
+        return None  # A decimal year, a year and month, or a header that R or pandas made unique.
+    parts = re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    years = [part for part in parts if len(part) == 4 and part.isdigit()]
+    if len(years) != 1 or len(parts) not in (2, 3) or max(map(len, parts)) > 9:
+        return None
+    rest = [part for part in parts if part != years[0]]
+    if not rest[-1].isdigit() or (rest[0].isdigit() and parts[0] != years[0] and day_first):
+        rest.reverse()
+    year, month = int(years[0]), int(rest[0]) if rest[0].isdigit() else _month(rest[0])
+    try:
+        date = datetime.date(year, month, int(rest[1]) if rest[1:] else 1)
+    except ValueError:
+        return None
+    if len(rest) == 1:
+        return year, (month - 0.5) / 12
+    return year, (date.timetuple().tm_yday - 1) / (365 + calendar.isleap(year))

@@ -1,0 +1,327 @@
+"""Length frequencies are read from a table in any of the usual layouts."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_lfa.core.errors import InputError, require_choice, require_number, spans
+from bayes_lfa.core.findings import Finding, announce
+from bayes_lfa.data import classes as grouping
+from bayes_lfa.data.length_columns import (
+    Layout,
+    check_unused,
+    find_layout,
+    how_to_split,
+    normalized,
+    select_rows,
+)
+from bayes_lfa.data.lengths import LengthData, closed_edges, label_counts
+from bayes_lfa.data.limits import MAX_VALUES, require_within
+from bayes_lfa.data.samples import find_samples, find_stages, name_sample, read_ess
+from bayes_lfa.data.spelling import column_key, normalize_name
+from bayes_lfa.data.tables import Source, Table, read_table
+
+
+def read_lengths(
+    source: Source,
+    *,
+    length_is: str | None = None,
+    length_unit: str | None = None,
+    class_width: float | str | None = None,
+    open_ends: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    stages: Mapping[Any, str] | None = None,
+    select: Mapping[str, object] | None = None,
+    sum_over: Sequence[str] = (),
+    time_of_year: float | None = None,
+    day_first: bool | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> LengthData:
+    """Read the length frequencies of a survey or of landings.
+
+    The table has a row per animal, a row per class and sample, or a row per class with a column
+    per year or date. Its columns are ``length`` (or ``lower`` and ``upper``) and ``count`` (or
+    ``number``; fractions are kept), and optionally ``stage``, ``ess``, ``sample``, ``moult``,
+    ``date``, ``year``, ``month``, ``day``, ``quarter`` and ``time_of_year``. Without a year or
+    date, the year is 0.
+
+    Parameters
+    ----------
+    source
+        A CSV, TSV or .xlsx file, a pandas or xarray object, or a `LengthData`.
+    length_is
+        ``"lower"``, ``"mid"`` or ``"upper"`` for that point of a class, or ``"individual"`` for
+        measured animals. Not needed with both bounds, or with labels such as ``10-10.5``.
+    length_unit
+        ``"mm"`` or ``"cm"``, say. Lengths are never converted.
+    class_width
+        For individuals, the width to group by. For classes, the width that the table uses, or
+        ``"uneven"`` if each class reaches the next; needed only where the table leaves doubt.
+    open_ends
+        ``"lower"``, ``"upper"`` or ``"both"``: the end classes that also hold all beyond them.
+    columns
+        Our names for the table's own, such as ``{"length": "CL", "stage": "sex"}``.
+    stages
+        Stage names for the table's codes, such as ``{1: "male", 3: "female", 4: "female"}``.
+    select
+        The rows to read, such as ``{"species": "haddock", "quarter": [1, 3]}``.
+    sum_over
+        Columns to add the counts over, such as ``["fleet"]``.
+    time_of_year
+        From 0 to 1, for samples whose time the table does not give.
+    day_first
+        Whether 01/02/2020 is 1 February; needed only if no date settles it.
+    sheet, encoding
+        A workbook's sheet, and a text file's code page, where these are not plain.
+
+    Returns
+    -------
+    LengthData
+        Samples in order of time. Its ``findings`` say what was skipped or assumed.
+    """
+    sum_over = [sum_over] if isinstance(sum_over, str) else list(sum_over)
+    class_width = _check_options(length_is, class_width, open_ends, time_of_year, day_first)
+    for name, mapping in (("columns", columns), ("stages", stages), ("select", select)):
+        if not isinstance(mapping, Mapping | None):
+            raise InputError(f"{name} is {mapping!r}. Give a dictionary.")
+    earlier: tuple[Finding, ...] = ()
+    if isinstance(source, LengthData):
+        changes = (class_width, open_ends, columns, stages, select, time_of_year, length_unit)
+        if not sum_over and all(change is None for change in changes):
+            return source
+        length_unit = _agree("length_unit", length_unit, source.length_unit, source.source)
+        earlier, length_is = source.findings, None
+        if stages is None and "stage" not in sum_over:
+            stages = {stage: stage for stage in source.stages}
+
+    table = select_rows(read_table(source, sheet=sheet, encoding=encoding), select or {})
+    individual = length_is == "individual"
+    layout = find_layout(table, columns or {}, sum_over, individual)
+    length_unit = _check_header(table, layout, length_is, length_unit)
+    sample, samples = find_samples(table, layout, time_of_year, day_first)
+    stage, stage_names = find_stages(table, layout.named.get("stage"), stages or {})
+    animals, found = _read_counts(table, layout)
+    # Both are (columns of counts, rows), and only a wide table has more than one such column.
+    sample = sample.reshape(animals.shape)
+    classes = _read_classes(table, layout, length_is, class_width, sample[0], animals.sum(axis=0))
+    found += [*classes.findings, *check_unused(table, layout, sample[0], individual)]
+    if not individual:
+        _refuse_repeats(table, layout, sample, classes.index)
+
+    shape = (len(samples), len(stage_names), len(classes.edges) - 1)
+    size = int(np.prod(shape))
+    remedy = "Pool samples with sum_over, or use wider classes."
+    require_within(table.source, size, MAX_VALUES, "samples x stages x classes", remedy)
+    cell = (sample * shape[1] + stage) * shape[2] + classes.index
+    counts = np.bincount(cell.ravel(), animals.ravel(), size).reshape(shape)
+    occupied = counts.any(axis=(1, 2))
+    samples["ess"] = np.nan
+    if "ess" in layout.named:
+        samples["ess"] = read_ess(table, layout.named["ess"], sample.ravel(), occupied)
+    found += _check_animals(table, samples, occupied, classes, counts.sum(axis=(0, 1)))
+
+    kept = samples[occupied]
+    edges = _open_ends(table, classes.edges, open_ends)
+    labelled = label_counts(
+        counts[occupied], edges, kept["year"], stage_names, kept["time_of_year"], kept["ess"]
+    )
+    if "moult" in kept:
+        labelled = labelled.assign_coords(moult=("sample", kept["moult"].to_numpy(dtype=str)))
+    announce(found)
+    return LengthData(labelled, length_unit, table.source, (*earlier, *table.findings, *found))
+
+
+def describe_lengths(data: LengthData) -> str:
+    """What was understood, for the user to check: years, stages, classes and totals."""
+    counts, unit = data.counts, f" {data.length_unit}" if data.length_unit else ""
+    edges = data.edges
+
+    def extent(values: np.ndarray) -> str:
+        low, high = (f"{round(float(v), 3):,.12g}" for v in (values.min(), values.max()))
+        return low if low == high else f"{low} to {high}"
+
+    def where_known(name: str) -> str:
+        known = counts[name].dropna("sample").values
+        unknown = counts.sizes["sample"] - len(known)
+        if not len(known):
+            return "not given"
+        return extent(known) + (f"; not given for {unknown} of the samples" if unknown else "")
+
+    by_stage = zip(data.stages, counts.sum(["sample", "length"]).values, strict=True)
+    lines = {
+        "years": spans(data.years),
+        "samples": f"{counts.sizes['sample']}",
+        "time of year": where_known("time_of_year"),
+        "stages": ", ".join(f"{stage} ({extent(total)})" for stage, total in by_stage),
+        "classes": f"{len(edges) - 1} from {edges[0]:g} to {edges[-1]:g}{unit}, "
+        f"{extent(np.diff(closed_edges(edges)))} wide",
+        "total": f"{extent(counts.values.sum())}; "
+        f"{extent(counts.sum(['stage', 'length']).values)} in a sample",
+        "effective size": where_known("ess"),
+    }
+    if "moult" in counts.coords:
+        before = int((counts["moult"] == "before").sum())
+        lines["samples"] += f", {before} of them before the moult"
+    return "\n".join([data.source, *(f"  {name + ':':16}{text}" for name, text in lines.items())])
+
+
+def _check_options(
+    length_is: str | None,
+    class_width: float | str | None,
+    open_ends: str | None,
+    time_of_year: float | None,
+    day_first: bool | None,
+) -> float | str | None:
+    """Refuse bad options, and return the class width with any number as a float."""
+    if length_is is not None:
+        require_choice("length_is", length_is, ["lower", "mid", "upper", "individual"])
+    if open_ends is not None:
+        require_choice("open_ends", open_ends, ["lower", "upper", "both"])
+    if time_of_year is not None:
+        require_number("time_of_year", time_of_year, at_least=0, at_most=1)
+    if day_first is not None:
+        require_choice("day_first", day_first, [True, False])
+    if class_width is None or (class_width == grouping.UNEVEN and length_is != "individual"):
+        return class_width
+    return require_number("class_width", class_width, at_least=1e-6, at_most=1e6)
+
+
+def _agree(option: str, given: str | None, written: str | None, place: str) -> str | None:
+    """An option's value, which the data may also state but must not contradict."""
+    given = None if given is None else normalize_name(given)
+    if given and written and given != written:
+        raise InputError(
+            f"{option} is {given!r}, but {place} says {written!r}. Correct one of them."
+        )
+    return given or written
+
+
+def _check_header(
+    table: Table, layout: Layout, length_is: str | None, length_unit: str | None
+) -> str | None:
+    """Hold the options against a header like ``length_lower_cm``, and return the unit."""
+    header = layout.named.get("length", "")
+    words = set(re.findall("[a-z]+", column_key(header).replace("midlength", "mid_")))
+    place = f"the column {header!r} of {table.source}"
+    if len(point := words & {"lower", "mid", "upper"}) == 1:
+        _agree("length_is", length_is, point.pop(), place)
+    unit = words & {"mm", "cm"}
+    return _agree("length_unit", length_unit, unit.pop() if len(unit) == 1 else None, place)
+
+
+def _read_counts(table: Table, layout: Layout) -> tuple[np.ndarray, list[Finding]]:
+    if not layout.times:
+        if "count" not in layout.named:
+            return np.ones((1, len(table))), []
+        return table.numbers(layout.named["count"], at_least=0, at_most=1e30)[None], []
+    animals = np.array(
+        [table.numbers(name, allow_missing=True, at_least=0, at_most=1e30) for name in layout.times]
+    )
+    blank = np.isnan(animals) & (animals > 0).any(axis=1, keepdims=True)
+    if not blank.any():
+        return np.nan_to_num(animals), []
+    column, row = np.argwhere(blank)[0]
+    message = (
+        f"{table.where(row)}, under {layout.times[column]}: an empty cell was read as no animals "
+        f"({blank.sum():,} in all). If a class was not measured, remove that sample."
+    )
+    return np.nan_to_num(animals), [Finding("blank_counts", message)]
+
+
+def _read_classes(
+    table: Table,
+    layout: Layout,
+    length_is: str | None,
+    width: float | str | None,
+    sample: np.ndarray,
+    animals: np.ndarray,
+) -> grouping.Classes:
+    named = layout.named
+    if length_is == "individual":
+        assert not isinstance(width, str)
+        return grouping.group_individuals(table, named.get("length", "length"), width)
+    bounds = [side for side in ("lower", "upper") if side in named]
+    if len(bounds) == 2:
+        lower, upper = (table.numbers(named[side], allow_infinite=True) for side in bounds)
+        return grouping.classes_from_bounds(table, lower, upper, width)
+    name = named.get("length")
+    if name is None:
+        name = named[bounds[0]]
+        length_is = _agree("length_is", length_is, bounds[0], f"the header of {table.source}")
+    return grouping.classes_from_column(table, name, length_is, width, sample, animals)
+
+
+def _refuse_repeats(table: Table, layout: Layout, sample: np.ndarray, index: np.ndarray) -> None:
+    """Refuse two counts for one class, naming a column that tells them apart if one does."""
+    apart = [*layout.summed, *([layout.named["stage"]] if "stage" in layout.named else [])]
+    parts = [index, *(normalized(table, name)[0] for name in apart)]
+    keys = pd.DataFrame(dict(enumerate([sample.ravel(), *np.tile(parts, len(sample))])))
+    repeated = keys.duplicated().to_numpy()
+    if not repeated.any():
+        return
+    at = int(np.argmax(repeated))
+    before = int(np.argmax((keys == keys.iloc[at]).all(axis=1)))
+    (column, row), (first_column, first_row) = divmod(at, len(table)), divmod(before, len(table))
+    if column != first_column:
+        raise InputError(
+            f"{table.source}: the columns {layout.times[first_column]!r} and "
+            f"{layout.times[column]!r} are the same time. Add them up, or correct one."
+        )
+    remedy = "Remove one, or add a sample column if they are different samples."
+    clues = []
+    for name in filter(None, layout.unused):
+        codes, values = normalized(table, name)
+        if codes[row] != codes[first_row]:
+            clues.append((len(values), name, values[codes[first_row]]))
+    if clues:
+        _, name, value = min(clues)
+        remedy = f"They differ in {name!r}. {how_to_split(name, value)}"
+    raise InputError(
+        f"{table.where(row)} is a second count for the sample, stage and class of row "
+        f"{table.rows[first_row]}. {remedy}"
+    )
+
+
+def _check_animals(
+    table: Table,
+    samples: pd.DataFrame,
+    occupied: np.ndarray,
+    classes: grouping.Classes,
+    totals: np.ndarray,
+) -> list[Finding]:
+    """Report samples without animals, and lengths so far out that they look like slips."""
+    if not occupied.any():
+        raise InputError(f"{table.source} has no animals: every count is 0. Check the column.")
+    found = []
+    if not occupied.all():
+        names = [name_sample(row) for _, row in samples[~occupied].head(20).iterrows()]
+        more = f" and {(~occupied).sum() - 20} more" if (~occupied).sum() > 20 else ""
+        message = f"{table.source} has no animals in {', '.join(names)}{more}. Skipped."
+        found.append(Finding("empty_sample", message))
+    used = np.flatnonzero(totals)
+    if len(used) > 5:
+        edges, last = classes.edges, int(np.argmax(np.diff(used)))
+        near, far = edges[used[last] + 1], edges[used[last + 1]]
+        if far > 2 * near and totals[used[last + 1] :].sum() < 0.1 * totals.sum():
+            message = (
+                f"{table.where(np.argmax(classes.index == used[last + 1]))}: a length of about "
+                f"{far:g} is far beyond the others, which end at {near:g}. It was kept. Check "
+                "for a typing error, another unit or a code for a missing value."
+            )
+            found.append(Finding("stray_length", message))
+    return found
+
+
+def _open_ends(table: Table, edges: np.ndarray, open_ends: str | None) -> np.ndarray:
+    edges = edges.copy()
+    if open_ends in ("lower", "both"):
+        edges[0] = -np.inf
+    if open_ends in ("upper", "both"):
+        edges[-1] = np.inf
+    if np.isfinite(edges).sum() < 2:
+        raise InputError(f"{table.source} has only open classes. Give at least one closed class.")
+    return edges

@@ -1,0 +1,162 @@
+"""The rows of a length table are assigned to samples and stages."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_lfa.core.errors import InputError
+from bayes_lfa.data.dates import parse_dates, read_period, read_years
+from bayes_lfa.data.length_columns import Layout, normalized
+from bayes_lfa.data.lengths import UNSTAGED
+from bayes_lfa.data.limits import MAX_SAMPLES, MAX_STAGES, require_within
+from bayes_lfa.data.spelling import column_key, is_missing, is_total, normalize_name
+from bayes_lfa.data.tables import Table
+
+_MOULTS = ["before", "after"]
+_TIME_COLUMNS = ("year", "date", "month", "day", "quarter", "time_of_year")
+
+
+def find_samples(
+    table: Table, layout: Layout, time_of_year: float | None, day_first: bool | None
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """Each row's sample, and the samples in order of time.
+
+    A wide table counts as its rows repeated for each of its columns of counts, in turn. The
+    samples have ``year`` and ``time_of_year``, and ``moult`` and ``name`` if the table has them.
+    """
+    named, repeats = layout.named, len(layout.times) or 1
+    if layout.times:
+        year, time = np.repeat(_header_times(table, layout, day_first), len(table), axis=1)
+    else:
+        year, time = _row_times(table, layout, day_first)
+    if time_of_year is not None:
+        time = np.where(np.isnan(time), time_of_year, time)
+    keys = {"year": year.astype(int), "time_of_year": time}
+    labels = {}
+    if "moult" in named:
+        index, names = normalized(table, named["moult"])
+        moult = np.array([_MOULTS.index(n) if n in _MOULTS else -1 for n in names])[index]
+        table.refuse(named["moult"], moult < 0, "Give 'before' or 'after'.")
+        keys["moult"], labels["moult"] = np.tile(moult, repeats), _MOULTS
+    if "sample" in named:
+        index, labels["name"] = normalized(table, named["sample"])
+        table.refuse(named["sample"], (np.array(labels["name"]) == "")[index], "Fill it in.")
+        keys["name"] = np.tile(index, repeats)
+    groups = pd.DataFrame(keys).groupby(list(keys), dropna=False)
+    remedy = "Pool them with sum_over."
+    require_within(table.source, groups.ngroups, MAX_SAMPLES, "samples", remedy)
+    samples = groups.size().index.to_frame(index=False)
+    for key, names in labels.items():
+        samples[key] = np.array(names)[samples[key]]
+    return groups.ngroup().to_numpy(), samples
+
+
+def name_sample(sample: pd.Series) -> str:
+    """A row of the samples, as a reader would know it."""
+    words = str(int(sample["year"]))
+    if not np.isnan(sample["time_of_year"]):
+        words += f" at time of year {sample['time_of_year']:.3g}"
+    if "moult" in sample:
+        words += f" {sample['moult']} the moult"
+    return f"{words} (sample {sample['name']})" if "name" in sample else words
+
+
+def read_ess(table: Table, name: str, sample: np.ndarray, occupied: np.ndarray) -> np.ndarray:
+    """The effective size of each sample. It may be written on all of its rows, or on some."""
+    values = table.numbers(name, allow_missing=True, at_least=0)
+    by_column = sample.reshape(-1, len(table))
+    ess = pd.Series(np.tile(values, len(by_column))).groupby(sample).first().to_numpy()
+    table.refuse(
+        name,
+        (np.abs(values - ess[by_column]) > 1e-9 * values).any(axis=0),
+        "An earlier row of this sample has another value. Give one effective size for the whole "
+        "sample, all stages together.",
+    )
+    problem = "The sample has animals, so give an effective size above 0."
+    table.refuse(name, ((values == 0) & occupied[by_column]).any(axis=0), problem)
+    return ess
+
+
+def find_stages(
+    table: Table, name: str | None, stages: Mapping[object, str]
+) -> tuple[np.ndarray, list[str]]:
+    """Each row's stage, and the stages: in the order of `stages`, then alphabetical."""
+    if name is None:
+        if stages:
+            raise InputError(
+                f"stages is given, but {table.source} has no stage column. Say which it is with "
+                "columns={'stage': 'its name'}."
+            )
+        return np.zeros(len(table), dtype=int), [UNSTAGED]
+    renamed: dict[str, str] = {}
+    for code, stage in stages.items():
+        key = "" if is_missing(normalize_name(code)) else normalize_name(code)
+        if renamed.setdefault(key, normalize_name(stage)) != normalize_name(stage):
+            raise InputError(f"stages gives two stages for {key!r}. Letter case does not count.")
+    index, codes = normalized(table, name)
+    names = [renamed.get(code, code) for code in codes]
+    order = [stage for stage in dict.fromkeys([*renamed.values(), *names]) if stage in set(names)]
+    require_within(table.source, len(order), MAX_STAGES, "stages", f"Is {name!r} the stage?")
+    problem = "Fill it in, or name such rows with stages={'NA': 'unknown'}."
+    table.refuse(name, np.array([not stage for stage in names])[index], problem)
+    if len(codes) > 1:
+        sums = [is_total(c) or c in (UNSTAGED, "both", "combined") for c in codes]
+        table.refuse(
+            name,
+            np.array([s and c not in renamed for s, c in zip(sums, codes, strict=True)])[index],
+            "Beside other stages, that would count animals twice. Choose stages with select, or "
+            "give it another name with stages if these are other animals.",
+        )
+    return np.array([order.index(stage) for stage in names])[index], order
+
+
+def _header_times(table: Table, layout: Layout, day_first: bool | None) -> np.ndarray:
+    for ours in _TIME_COLUMNS:
+        if ours in layout.named:
+            raise InputError(
+                f"{table.source} has no count column, and columns such as {layout.times[0]!r} "
+                f"cannot be years or dates beside its {ours} column. Give one row for each "
+                "sample and class, with length and count columns."
+            )
+    places = [f"{table.source}, column {name!r}" for name in layout.times]
+    return np.array(parse_dates(layout.times, day_first, places.__getitem__))
+
+
+def _row_times(
+    table: Table, layout: Layout, day_first: bool | None
+) -> tuple[np.ndarray, np.ndarray]:
+    named = layout.named
+    year, time = np.zeros(len(table), dtype=int), np.full(len(table), np.nan)
+    if "year" in named:
+        year = read_years(table, named["year"])
+    if "date" in named:
+        dated, time = _read_dates(table, named["date"], day_first)
+        if "year" in named:
+            problem = "The date is in another year. Correct it, or remove one of the two columns."
+            table.refuse(named["year"], dated != year, problem)
+        year = dated
+    elif "year" not in named and "date" in map(column_key, layout.summed):
+        year, _ = _read_dates(table, "date", day_first)
+    elif "month" in named:
+        month = read_period(table, named["month"], 12)
+        time = (month - 0.5) / 12
+        if "day" in named and "year" in named:
+            day = table.numbers(named["day"], whole=True, at_least=1, at_most=31)
+            codes, dates = pd.factorize(year * 10_000 + month * 100 + day)
+            cells = [f"{d // 10_000:04}-{d // 100 % 100:02}-{d % 100:02}" for d in dates]
+            joined = replace(table, columns=["date"], codes=codes[:, None], cells=list(cells))
+            _, time = _read_dates(joined, "date", None)
+    elif "quarter" in named:
+        time = (read_period(table, named["quarter"], 4) - 0.5) / 4
+    if "time_of_year" in named:
+        stated = table.numbers(named["time_of_year"], allow_missing=True, at_least=0, at_most=1)
+        time = np.where(np.isnan(stated), time, stated)
+    return year, time
+
+
+def _read_dates(table: Table, name: str, day_first: bool | None) -> tuple[np.ndarray, np.ndarray]:
+    index, cells = table.distinct(name)
+    year, time = parse_dates(cells, day_first, lambda i: table.where(np.argmax(index == i)))
+    return year[index], time[index]

@@ -1,0 +1,97 @@
+"""The one place where a file's bytes become text."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+from bayes_lfa.core.errors import InputError, suggest
+from bayes_lfa.data.limits import MAX_BYTES, require_within
+
+FilePath = str | os.PathLike[str]
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_bytes(path: FilePath) -> bytes:
+    """A file's contents, or an `InputError` that says why they cannot be had."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected a file's path, not a {type(path).__name__}.")
+    file = Path(path).expanduser()
+    try:
+        if file.is_dir():
+            raise InputError(f"{path} is a folder. Give the path of a file.")
+        require_within(str(path), file.stat().st_size, MAX_BYTES, "bytes", "Split the file.")
+        with file.open("rb") as stream:
+            return stream.read(MAX_BYTES)
+    except FileNotFoundError:
+        alike = sorted(p.name for p in file.parent.glob("*") if p.suffix == file.suffix)
+        hint = suggest(file.name, alike) if 0 < len(alike) <= 20 else "Check the path."
+        raise InputError(f"{path} does not exist. {hint}") from None
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read ({error.strerror}). Check the path and its permissions, "
+            "and close the file in any program that locks it."
+        ) from None
+
+
+def read_text(path: FilePath, encoding: str | None = None) -> str:
+    r"""A text file's contents, with ``\n`` line ends and no byte-order mark.
+
+    UTF-8, UTF-16, UTF-32, Shift-JIS and Windows-1252 are recognised. Any other `encoding` has to
+    be named. A byte-order mark overrules `encoding`.
+    """
+    return decode(read_bytes(path), str(path), encoding)
+
+
+def decode(raw: bytes, source: str, encoding: str | None = None) -> str:
+    """`read_text` for bytes that are already in memory."""
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding)
+    try:
+        text = raw.decode(encoding) if encoding else _decode_unmarked(raw)
+    except LookupError:
+        raise InputError(f"encoding is {encoding!r}, which is not known. Try 'cp1250'.") from None
+    except UnicodeError as error:
+        raise InputError(
+            f"{source} is not readable text ({error}). Save it as UTF-8, or give its encoding."
+        ) from None
+    if "\0" in text:
+        raise InputError(f"{source} is not a text file, or is damaged. Save it again as UTF-8.")
+    # Files joined end to end keep their marks, and DOS programs end a file with Ctrl-Z.
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _decode_unmarked(raw: bytes) -> str:
+    even, odd = raw[:4000:2].count(0), raw[1:4000:2].count(0)
+    if abs(even - odd) > len(raw[:4000]) / 8:
+        return raw.decode("utf-16-be" if even > odd else "utf-16-le")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        pass
+    try:
+        text = raw.decode("cp932")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252")
+    return text if _looks_japanese(text) else raw.decode("cp1252")
+
+
+def _looks_japanese(text: str) -> bool:
+    """Whether text decoded as Shift-JIS is Japanese, and not accented Latin letters.
+
+    A table is nearly all digits, which leaves statistical detectors too little to go on. But a
+    Western accent decodes as a lone half-width kana or rare kanji, mostly inside a Latin word.
+    """
+    votes = 0
+    for latin, run in set(re.findall(r"([A-Za-z]?)([^\x00-\x7f]+)", text)):
+        common = [0x81 <= letter.encode("cp932")[0] <= 0x98 for letter in run]
+        japanese = sum(common) > 1 or (not latin and (any(common) or len(run) > 1))
+        votes += len(run) if japanese else -1
+    return votes > 0
