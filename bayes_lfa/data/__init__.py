@@ -1,6 +1,17 @@
 """Files and data frames become checked, labelled arrays."""
 
+from bayes_lfa.data.at_age import read_at_age
+from bayes_lfa.data.at_age_writer import write_at_age
+from bayes_lfa.data.indices import read_indices
 from bayes_lfa.data.length_reader import read_lengths
 from bayes_lfa.data.lengths import LengthData
+from bayes_lfa.data.lowestoft import read_lowestoft
 
-__all__ = ["LengthData", "read_lengths"]
+__all__ = [
+    "LengthData",
+    "read_at_age",
+    "read_indices",
+    "read_lengths",
+    "read_lowestoft",
+    "write_at_age",
+]

@@ -53,7 +53,7 @@ def file_grid(path: FilePath, sheet: str | None, encoding: str | None) -> Grid:
     del raw
     limits.require_within(source, text.count("\n"), limits.MAX_ROWS, "rows", _SMALLER)
     delimiter = _find_delimiter(text)
-    return _collect(_split(text, delimiter, source), source, delimiter)
+    return collect(_split(text, delimiter, source), source, delimiter)
 
 
 def frame_grid(frame: pd.DataFrame, source: str) -> Grid:
@@ -95,7 +95,8 @@ def _require_size(source: str, rows: int, columns: int) -> None:
     limits.require_within(source, rows * columns, limits.MAX_CELLS, "cells", _SMALLER)
 
 
-def _collect(rows: Iterable[Sequence[Cell]], source: str, delimiter: str = "") -> Grid:
+def collect(rows: Iterable[Sequence[Cell]], source: str, delimiter: str = "") -> Grid:
+    """Rows of any lengths as a grid, within the limits on size."""
     code_of: dict[Cell, int] = defaultdict(itertools.count(1).__next__, {"": 0})
     flat, counts = array("i"), array("i")
     widest, look_up = 0, code_of.__getitem__
@@ -177,7 +178,7 @@ def _workbook_grid(raw: bytes, source: str, sheet: str | None) -> Grid:
                 if sheet is None or normalize_name(page.title) == normalize_name(sheet):
                     page.reset_dimensions()  # Some programs record the wrong size.
                     rows = ([to_cell(value) for value in row] for row in page.values)
-                    grids[page.title] = _collect(rows, source)
+                    grids[page.title] = collect(rows, source)
     except InputError:
         raise
     except Exception as error:  # A damaged workbook can fail in any of several libraries.

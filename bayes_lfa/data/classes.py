@@ -109,7 +109,7 @@ def classes_from_bounds(
     table: Table, lower: np.ndarray, upper: np.ndarray, width: float | str | None
 ) -> Classes:
     """Classes from each row's bounds. Classes that are left out are filled in."""
-    lower, upper = np.round(np.clip([lower, upper], -np.inf, np.inf), _DIGITS)
+    lower, upper = np.round([lower, upper], _DIGITS)
     sizes = np.abs(np.nan_to_num([lower, upper], posinf=0, neginf=0)).max(axis=0)
     if (bad := (lower >= upper) | (upper <= 0) | (sizes > _LONGEST)).any():
         at = np.argmax(bad)
@@ -239,13 +239,14 @@ def _require_shared_classes(
     for _, rank in ranks.groupby(sample):
         own = np.unique(rank)
         steps = np.round(np.diff(listed[own]), _DIGITS)
-        if len(own) > 7 and (np.diff(own) > 1).mean() > 0.8 and _on_grid(steps, steps.min()).all():
-            if steps.min() > np.diff(listed).min() + 1e-6:
-                raise InputError(
-                    f"{table.where(rank.index[0])}: this sample's lengths go in steps of "
-                    f"{steps.min():g}, but other samples have lengths in between. Put all samples "
-                    "on the same classes, or set class_width if only empty classes are left out."
-                )
+        if len(own) < 8 or (np.diff(own) > 1).mean() <= 0.8:
+            continue
+        if steps.min() > np.diff(listed).min() + 1e-6 and _on_grid(steps, steps.min()).all():
+            raise InputError(
+                f"{table.where(rank.index[0])}: this sample's lengths go in steps of "
+                f"{steps.min():g}, but other samples have lengths in between. Put all samples "
+                "on the same classes, or set class_width if only empty classes are left out."
+            )
 
 
 def _join(table: Table, lower: np.ndarray, upper: np.ndarray, width: float | None) -> Classes:

@@ -20,10 +20,17 @@ _MONTHS = (
 _CLOCK = re.compile(r"[ t]\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?( ?(z|utc|[+-]\d\d:?\d\d))?$")
 
 
-def header_year(header: Cell) -> int | None:
-    """The year in a header such as ``1999``, R's ``X1999`` or ``1999年``; otherwise None."""
-    match = re.fullmatch(r"x?(\d+)(\.0)?(年度?)?", normalize_name(header))
-    return int(match[1]) if match and len(match[1]) < 16 else None
+def header_years(table: Table, headers: list[str]) -> np.ndarray:
+    """The years in headers such as ``1999``, R's ``X1999`` or ``1999年``."""
+    places = [f"{table.source}, column {header!r}" for header in headers]
+    years = []
+    for header, place in zip(headers, places, strict=True):
+        match = re.fullmatch(r"x?(\d{1,9})([.,]0)?(年度?)?", normalize_name(header))
+        if not match:
+            raise InputError(f"{place} is not a year. Give each column one year, such as 1999.")
+        years.append(int(match[1]))
+    require_years(np.array(years), places.__getitem__)
+    return np.array(years)
 
 
 def looks_like_time(header: str) -> bool:

@@ -7,8 +7,7 @@ from collections.abc import Iterable
 Cell = str | float
 
 MISSING = frozenset(
-    ["", "-", "--", "\u2013", "\u2014", "\u2015", "\u30fc", "."]
-    + ["na", "n/a", "#n/a", "<na>", "n.a.", "nan", "null"]
+    ["", *"-.\u2013\u2014\u2015\u30fc", "--", "na", "n/a", "#n/a", "<na>", "n.a.", "nan", "null"]
 )
 _TOTAL = re.compile(
     r"((grand|sub) ?)?(totals?|totale|totalt|totaux|sum|summe|gesamt|合計|総計|小計|計):?"

@@ -1,0 +1,102 @@
+"""Values by year and age are checked and labelled, whatever file they came from."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_lfa.core.errors import InputError, spans
+from bayes_lfa.core.findings import Finding, attach
+from bayes_lfa.data.limits import MAX_AGE
+from bayes_lfa.data.spelling import Cell, as_text, is_missing, normalize_name
+
+_AGE = re.compile(r"(?:x|a|age)?[ _.]?(\d{1,9})(?:[.,]0+)?歳?魚? ?(\+|plus|以上)?歳?")
+_ONE_PLUS_GROUP = (
+    "A plus group that changes over the years is not supported. Use the youngest one throughout: "
+    "add up the older ages' numbers, and average their weights by number."
+)
+
+
+def is_age(cell: Cell) -> bool:
+    return _AGE.fullmatch(normalize_name(cell)) is not None
+
+
+def parse_ages(cells: Sequence[Cell], where: Callable[[int], str]) -> tuple[np.ndarray, np.ndarray]:
+    """Labels such as ``3``, ``age 3`` and ``6+`` as ages, and which are plus groups."""
+    matches = []
+    for i, cell in enumerate(cells):
+        match = _AGE.fullmatch(normalize_name(cell))
+        if not match or int(match[1]) > MAX_AGE:
+            value = "missing" if is_missing(cell) else repr(as_text(cell)[:60])
+            raise InputError(
+                f"{where(i)}: the age is {value}. Give a whole number from 0 to {MAX_AGE}, or a "
+                "plus group such as 6+."
+            )
+        matches.append(match)
+    return np.array([int(m[1]) for m in matches]), np.array([bool(m[2]) for m in matches])
+
+
+def spread(
+    keys: dict[str, np.ndarray], values: np.ndarray, where: Callable[[int], str]
+) -> xr.DataArray:
+    """Records as an array with a sorted dimension for each key, and NaN where there is none."""
+    records = pd.DataFrame(keys)
+    if (repeated := records.duplicated().to_numpy()).any():
+        at = int(np.argmax(repeated))
+        label = ", ".join(f"{dim} {key[at]}" for dim, key in keys.items())
+        raise InputError(
+            f"{where(at)} is a second value for {label}. Keep one: they are not added up."
+        )
+    labels, places = zip(*(np.unique(k, return_inverse=True) for k in keys.values()), strict=True)
+    array = np.full([len(label) for label in labels], np.nan)
+    array[places] = values
+    return xr.DataArray(array, coords=dict(zip(keys, labels, strict=True)), dims=list(keys))
+
+
+def label_plus_group(array: xr.DataArray, plus_ages: np.ndarray, source: str) -> None:
+    """Record the age that is marked as a plus group, which must be the oldest."""
+    oldest = int(array["age"].max())
+    if (plus_ages < oldest).any():
+        raise InputError(
+            f"{source} has a plus group at age {plus_ages.min()}, and also age {oldest}. "
+            + _ONE_PLUS_GROUP
+        )
+    if len(plus_ages):
+        array.attrs["plus_group"] = oldest
+
+
+def check_at_age(array: xr.DataArray, source: str) -> xr.DataArray:
+    """Refuse holes in an array by year, age or both, and attach notices of what looks odd."""
+    found = []
+    if "age" in array.dims and (skipped := _gaps(array["age"].values)):
+        raise InputError(f"{source} has no age {skipped}. Give every age, with 0 if none.")
+    if "year" in array.dims and (skipped := _gaps(array["year"].values)):
+        message = f"{source} has nothing for {skipped}. A VPA needs every year."
+        found.append(Finding("missing_years", message))
+    missing = np.isnan(array.values)
+    if array.ndim == 2 and array.sizes["age"] > 1:
+        years, oldest = array["year"].values, int(array["age"][-1])
+        cut_short = missing[:, -1] & ~missing.all(axis=1)
+        if cut_short.any() and (missing[:, :-1] <= missing[:, 1:]).all():
+            raise InputError(
+                f"{source} has no value at age {oldest} in {spans(years[cut_short])}. If none "
+                f"were caught, write 0. {_ONE_PLUS_GROUP}"
+            )
+        zero = (array.values[:, -1] == 0) & (array.values[:, -2] > 0)
+        if len(zero) > 3 and array.values[:, -1].any() and (zero[:3].all() or zero[-3:].all()):
+            message = (
+                f"{source} is 0 at age {oldest} in {spans(years[zero])}. Check that the plus "
+                f"group was not younger then. {_ONE_PLUS_GROUP}"
+            )
+            found.append(Finding("oldest_age_empty", message))
+    if missing.any():
+        first = zip(array.dims, np.argwhere(missing)[0], strict=True)
+        cell = ", ".join(f"{dim} {array[dim].values[i]}" for dim, i in first)
+        raise InputError(f"{source} has no value for {cell}. Fill it in, with 0 if it is none.")
+    return attach(array, found)
+
+
+def _gaps(labels: np.ndarray) -> str:
+    return spans(np.setdiff1d(np.arange(labels.min(), labels.max()), labels))
