@@ -11,7 +11,7 @@ from bayes_lfa.core.errors import InputError, require_choice
 from bayes_lfa.core.findings import announce, attach, findings
 from bayes_lfa.data import limits
 from bayes_lfa.data.ages import check_at_age, is_age, label_plus_group, parse_ages, spread
-from bayes_lfa.data.dates import header_years, looks_like_time, read_years
+from bayes_lfa.data.dates import header_years, read_years, time_columns
 from bayes_lfa.data.lowestoft import QUANTITY_FILE, open_lowestoft, read_quantity
 from bayes_lfa.data.spelling import column_key, is_total
 from bayes_lfa.data.tables import Source, Table, read_table
@@ -90,7 +90,7 @@ def _from_table(table: Table, columns: Mapping[str, str]) -> xr.DataArray:
     plus = np.zeros(0, dtype=bool)
     if "value" in named:
         across = [named["value"]]
-    elif "year" not in named and (across := list(filter(looks_like_time, rest))):
+    elif "year" not in named and (across := time_columns(table, rest)):
         if "age" not in named and table.columns[0] in across:
             raise InputError(f"{table.source} has no column of ages. Put one before the years.")
         named.setdefault("age", table.columns[0])

@@ -83,7 +83,7 @@ def write_at_age(
     for file, (label, matrix) in files.items():
         if format == "frasyr":
             rows = [[age, *row] for age, row in zip(ages, matrix.T.tolist(), strict=True)]
-            body = "," + _lines([years, *rows], ",")
+            body = "," + _lines([years], ",") + _lines(rows, ",")
         else:
             header = [[1, CONTENT_CODES[quantity]], years[[0, -1]], ages[[0, -1]], [1]]
             body = "\n" + _lines([*header, *matrix.tolist()], "\t")

@@ -10,13 +10,13 @@ import zipfile
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from numbers import Real
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from bayes_lfa.core.errors import InputError, suggest
+from bayes_lfa.core.findings import Finding
 from bayes_lfa.data import limits
 from bayes_lfa.data.spelling import Cell, is_word, normalize_name
 from bayes_lfa.data.text import FilePath, decode, read_bytes
@@ -36,6 +36,7 @@ class Grid:
     cells: list[Cell]
     widths: np.ndarray
     delimiter: str = ""
+    findings: tuple[Finding, ...] = ()
 
 
 def file_grid(path: FilePath, sheet: str | None, encoding: str | None) -> Grid:
@@ -49,11 +50,12 @@ def file_grid(path: FilePath, sheet: str | None, encoding: str | None) -> Grid:
         )
     if sheet is not None:
         raise InputError(f"sheet is {sheet!r}, but {source} is not a workbook. Leave sheet out.")
-    text = decode(raw, source, encoding)
+    text, found = decode(raw, source, encoding)
     del raw
     limits.require_within(source, text.count("\n"), limits.MAX_ROWS, "rows", _SMALLER)
     delimiter = _find_delimiter(text)
-    return collect(_split(text, delimiter, source), source, delimiter)
+    grid = collect(_split(text, delimiter, source), source)
+    return replace(grid, delimiter=delimiter, findings=tuple(found))
 
 
 def frame_grid(frame: pd.DataFrame, source: str) -> Grid:
@@ -84,7 +86,8 @@ def to_cell(value: object) -> Cell:
         return ""
     if isinstance(value, datetime.date):
         return value.isoformat()[:10]
-    if isinstance(value, Real) and not isinstance(value, bool) and not 2**53 < abs(value) < np.inf:
+    # Longer whole numbers are labels, whose last digits a float would lose.
+    if isinstance(value, float | np.floating) or (type(value) is int and abs(value) < 2**53):
         return float(value)
     return str(value).strip()
 
@@ -95,7 +98,7 @@ def _require_size(source: str, rows: int, columns: int) -> None:
     limits.require_within(source, rows * columns, limits.MAX_CELLS, "cells", _SMALLER)
 
 
-def collect(rows: Iterable[Sequence[Cell]], source: str, delimiter: str = "") -> Grid:
+def collect(rows: Iterable[Sequence[Cell]], source: str) -> Grid:
     """Rows of any lengths as a grid, within the limits on size."""
     code_of: dict[Cell, int] = defaultdict(itertools.count(1).__next__, {"": 0})
     flat, counts = array("i"), array("i")
@@ -111,7 +114,7 @@ def collect(rows: Iterable[Sequence[Cell]], source: str, delimiter: str = "") ->
     unless_blank = np.where([cell == "" for cell in cells], 0, np.arange(len(cells), dtype="i"))
     codes = np.zeros((len(widths), widest), dtype=np.int32)
     codes[np.arange(widest) < widths[:, None]] = unless_blank[np.asarray(flat, dtype=np.int32)]
-    return Grid(codes, cells, widths, delimiter)
+    return Grid(codes, cells, widths)
 
 
 def _find_delimiter(text: str) -> str:
@@ -123,8 +126,11 @@ def _find_delimiter(text: str) -> str:
     body = list(itertools.dropwhile(is_word, lines))
     if 0 < len(body) < len(lines):
         header = lines[-len(body) - 1]
-        if not re.search(r"[,;|\t]", header) and all(re.fullmatch(r"[\d,. ]+", x) for x in body):
-            # One column, in which a comma can only be a decimal mark.
+        numbers = (
+            re.fullmatch(r"\d[\d.]*(,\d+)?", x) for line in body for x in line.split(" ") if x
+        )
+        if not re.search(r"[,;|\t]", header) and all(numbers):
+            # With no comma in the header, one below it can only be a decimal mark.
             return " " if all(" " in line.strip() for line in body) else "\0"
 
     def agreeing(delimiter: str) -> int:

@@ -109,7 +109,6 @@ def classes_from_bounds(
     table: Table, lower: np.ndarray, upper: np.ndarray, width: float | str | None
 ) -> Classes:
     """Classes from each row's bounds. Classes that are left out are filled in."""
-    lower, upper = np.round([lower, upper], _DIGITS)
     sizes = np.abs(np.nan_to_num([lower, upper], posinf=0, neginf=0)).max(axis=0)
     if (bad := (lower >= upper) | (upper <= 0) | (sizes > _LONGEST)).any():
         at = np.argmax(bad)
@@ -117,6 +116,7 @@ def classes_from_bounds(
             f"{table.where(at)}: the class runs from {lower[at]:g} to {upper[at]:g}. Give lengths "
             f"from 0 to {_LONGEST:,.0f}, with the upper bound above the lower."
         )
+    lower, upper = lower.round(_DIGITS), upper.round(_DIGITS)
     closed = np.isfinite(upper - lower)
     start, stop = np.unique([lower[closed], upper[closed]], axis=1)
     gaps, widths = np.round(start[1:] - stop[:-1], _DIGITS), np.round(stop - start, _DIGITS)
@@ -251,7 +251,7 @@ def _require_shared_classes(
 
 def _join(table: Table, lower: np.ndarray, upper: np.ndarray, width: float | None) -> Classes:
     """Order the rows' classes, refuse overlaps, and fill gaps with classes of the usual width."""
-    lower, upper = np.round([lower, upper], _DIGITS)
+    lower, upper = lower.round(_DIGITS), upper.round(_DIGITS)
     (start, stop), first = np.unique([lower, upper], axis=1, return_index=True)
     if (overlap := start[1:] < stop[:-1]).any():
         i = np.argmax(overlap)

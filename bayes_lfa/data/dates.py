@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from bayes_lfa.core.errors import InputError
-from bayes_lfa.data.limits import LAST_YEAR, MAX_YEARS, require_within
-from bayes_lfa.data.spelling import Cell, as_text, is_missing, normalize_name
+from bayes_lfa.data.limits import LAST_YEAR, MAX_ROWS, MAX_YEARS, require_within
+from bayes_lfa.data.spelling import Cell, as_text, is_missing, is_total, is_word, normalize_name
 from bayes_lfa.data.tables import Table
 
 # Not calendar.month_name, which follows the computer's language.
@@ -33,8 +33,27 @@ def header_years(table: Table, headers: list[str]) -> np.ndarray:
     return np.array(years)
 
 
-def looks_like_time(header: str) -> bool:
-    """Whether a header is meant as a year or date, be it a valid one or not."""
+def time_columns(table: Table, free: list[str]) -> list[str]:
+    """Those of the `free` columns that a year or date heads, be it a valid one or not.
+
+    If there are any, another column of numbers is refused, as it may be a year mistyped.
+    """
+    times = list(filter(_looks_like_time, free))
+    if not times:
+        return []
+    require_within(table.source, len(times) * len(table), MAX_ROWS, "values", "Split the table.")
+    for name in free:
+        if name in times or name == table.columns[0] or is_total(name):
+            continue
+        if not all(is_missing(cell) or is_word(cell) for cell in table.distinct(name)[1]):
+            raise InputError(
+                f"{table.source} has years or dates across, but also numbers under {name!r}. "
+                "Correct that header, remove the column, or say what it is with columns."
+            )
+    return times
+
+
+def _looks_like_time(header: str) -> bool:
     text = normalize_name(header)
     named = re.fullmatch(r"([a-z]+)\W*\d[\d\W]+", text)
     return bool(re.match(r"x?\d", text) or (named and _month(named[1])))

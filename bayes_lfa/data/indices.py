@@ -11,8 +11,8 @@ from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import Finding, announce, attach
 from bayes_lfa.data.ages import parse_ages, spread
 from bayes_lfa.data.at_age import name_columns, other_columns
-from bayes_lfa.data.dates import header_years, looks_like_time, read_years, require_years
-from bayes_lfa.data.limits import MAX_AGE, MAX_INDICES, require_within
+from bayes_lfa.data.dates import header_years, read_years, require_years, time_columns
+from bayes_lfa.data.limits import MAX_AGE, MAX_INDICES, MAX_ROWS, require_within
 from bayes_lfa.data.lowestoft import TUNING_FILE, Lines, open_lowestoft
 from bayes_lfa.data.spelling import column_key, is_total
 from bayes_lfa.data.tables import Source, Table, read_table
@@ -60,6 +60,8 @@ def _assemble(records: pd.DataFrame, source: str) -> xr.DataArray:
     """Records of name, year, value, row and what is known about the index become an array."""
     number, names = pd.factorize(records["name"])
     require_within(source, len(names), MAX_INDICES, "indices", "Keep those that you need.")
+    if records["value"].isna().all():
+        raise InputError(f"{source} has no values of an index. Check the file.")
     years, rows = records["year"].to_numpy(), records["row"].to_numpy()
 
     def where(i: int) -> str:
@@ -67,9 +69,8 @@ def _assemble(records: pd.DataFrame, source: str) -> xr.DataArray:
 
     require_years(years, where)
     keys = {"index": records["name"].to_numpy(), "year": years}
-    array = spread(keys, records["value"].to_numpy(), where).reindex(
-        index=np.array(names, dtype=str), year=np.arange(years.min(), years.max() + 1)
-    )
+    labels = {"index": np.array(names, dtype=str), "year": np.arange(years.min(), years.max() + 1)}
+    array = spread(keys, records["value"].to_numpy(), where).reindex(labels).assign_coords(labels)
     about = records.reindex(columns=list(_ABOUT)).groupby(number)
     for coord in _ABOUT:
         if (varies := about[coord].nunique().to_numpy() > 1).any():
@@ -111,7 +112,7 @@ def _from_table(table: Table, columns: Mapping[str, str]) -> pd.DataFrame:
             across = [named["value"], *(n for n in across if column_key(n).startswith(stem))]
         across = across or list(filter(is_total, table.columns))
     else:
-        across = list(filter(looks_like_time, rest))
+        across = time_columns(table, rest)
         if "age" not in named and table.columns[0] in rest and table.columns[0] not in across:
             named.setdefault("name", table.columns[0])
     if not across:
@@ -119,6 +120,7 @@ def _from_table(table: Table, columns: Mapping[str, str]) -> pd.DataFrame:
             f"{table.source} has the columns {', '.join(table.columns[:30])}. Give year and "
             "index columns, or a row for each index with years across."
         )
+    require_within(table.source, len(across) * len(table), MAX_ROWS, "values", "Split the table.")
     labels = [table.text(named["name"])] if "name" in named else []
     if "age" in named:
         index, cells = table.distinct(named["age"])

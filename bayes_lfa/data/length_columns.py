@@ -9,8 +9,8 @@ import pandas as pd
 
 from bayes_lfa.core.errors import InputError, require_choice, suggest
 from bayes_lfa.core.findings import Finding
-from bayes_lfa.data.dates import looks_like_time
-from bayes_lfa.data.spelling import column_key, is_missing, is_total, is_word, normalize_name
+from bayes_lfa.data.dates import time_columns
+from bayes_lfa.data.spelling import code_name, column_key, is_total, is_word
 from bayes_lfa.data.tables import Table
 
 _PATTERNS = {
@@ -25,9 +25,11 @@ _PATTERNS = {
     },
 }
 # Lengths from different values of these are never one population, or one selectivity.
-_NEVER_POOLED = ("species", "stock", "fleet", "gear", "survey")
+_NEVER_POOLED = re.compile(r"(species|stock|fleet|gear|survey)(_?(id|code|name))?")
 # These describe an animal or a row, and say nothing about which sample it is in.
-_OF_THE_ROW = re.compile(r"|(\w+_)?(id|age|weight|notes?|comments?|remarks?)([_\d(].*)?")
+_OF_THE_ROW = re.compile(
+    r"|((fish|animal|specimen)_?)?id|(\w+_)?(age|weight|notes?|comments?|remarks?)([_\d(].*)?"
+)
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,8 @@ def select_rows(table: Table, select: Mapping[str, object]) -> Table:
     """The rows that have one of the wanted values in each column of `select`."""
     for name, wanted in select.items():
         index, cells = table.distinct(name)
-        present = [normalize_name(cell) for cell in cells]
-        several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-        values = [normalize_name(v) for v in (wanted if several else [wanted])]  # type: ignore[attr-defined]
+        present = [code_name(cell) for cell in cells]
+        values = [code_name(value) for value in np.array(wanted, dtype=object).ravel()]
         for value in values or [""]:
             if value not in present:
                 raise InputError(
@@ -58,7 +59,11 @@ def select_rows(table: Table, select: Mapping[str, object]) -> Table:
 
 
 def find_layout(
-    table: Table, columns: Mapping[str, str], sum_over: Sequence[str], individual: bool
+    table: Table,
+    columns: Mapping[str, str],
+    sum_over: Sequence[str],
+    select: Iterable[str],
+    individual: bool,
 ) -> Layout:
     """Match the table's columns to our names, the user's own `columns` first."""
     named = {}
@@ -69,6 +74,8 @@ def find_layout(
     for name in [*named.values(), *sum_over]:
         table.distinct(name)  # Refuses a column that is not there.
     taken = {column_key(name) for name in [*named.values(), *sum_over]}
+    if both := set(map(column_key, named.values())) & set(map(column_key, sum_over)):
+        raise InputError(f"{both.pop()!r} is in both columns and sum_over. Remove it from one.")
     free = [name for name in table.columns if column_key(name) not in taken]
     for ours, pattern in _PATTERNS.items():
         matches = [name for name in free if re.fullmatch(pattern, column_key(name))]
@@ -81,7 +88,8 @@ def find_layout(
             )
         named[ours] = matches[0]
         free.remove(matches[0])
-    times = [] if individual or "count" in named else list(filter(looks_like_time, free))
+    unselected = [name for name in free if column_key(name) not in map(column_key, select)]
+    times = [] if individual or "count" in named else time_columns(table, unselected)
     free = [name for name in free if name not in times]
     if not {"length", "lower", "upper"} & set(named):
         if not (times and table.columns[0] in free):
@@ -106,7 +114,7 @@ def check_unused(
         if _OF_THE_ROW.fullmatch(key) or (layout.times and is_total(name)):
             continue
         index, values = normalized(table, name)
-        if key in _NEVER_POOLED and len(values) > 1:
+        if _NEVER_POOLED.fullmatch(key) and len(values) > 1:
             raise InputError(
                 f"{table.source} holds more than one {name}: {', '.join(values[:8])}. "
                 + how_to_split(name, values[0])
@@ -136,7 +144,7 @@ def how_to_split(name: str, value: str) -> str:
 def normalized(table: Table, name: str) -> tuple[np.ndarray, list[str]]:
     """Each row's position among a column's names, and those names, sorted. Missing is ``""``."""
     index, cells = table.distinct(name)
-    names = ["" if is_missing(cell) else normalize_name(cell) for cell in cells]
+    names = [code_name(cell) for cell in cells]
     # Padding digits puts haul 9 before haul 10.
     order = sorted(set(names), key=lambda n: (re.sub(r"\d+", lambda m: m[0].zfill(20), n), n))
     position = {name: i for i, name in enumerate(order)}

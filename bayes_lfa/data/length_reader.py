@@ -5,22 +5,20 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayes_lfa.core.errors import InputError, require_choice, require_number, spans
 from bayes_lfa.core.findings import Finding, announce
 from bayes_lfa.data import classes as grouping
+from bayes_lfa.data.length_checks import check_animals, refuse_repeats
 from bayes_lfa.data.length_columns import (
     Layout,
     check_unused,
     find_layout,
-    how_to_split,
-    normalized,
     select_rows,
 )
 from bayes_lfa.data.lengths import LengthData, closed_edges, label_counts
 from bayes_lfa.data.limits import MAX_VALUES, require_within
-from bayes_lfa.data.samples import find_samples, find_stages, name_sample, read_ess
+from bayes_lfa.data.samples import find_samples, find_stages, read_ess
 from bayes_lfa.data.spelling import column_key, normalize_name
 from bayes_lfa.data.tables import Source, Table, read_table
 
@@ -100,17 +98,19 @@ def read_lengths(
 
     table = select_rows(read_table(source, sheet=sheet, encoding=encoding), select or {})
     individual = length_is == "individual"
-    layout = find_layout(table, columns or {}, sum_over, individual)
+    layout = find_layout(table, columns or {}, sum_over, select or {}, individual)
     length_unit = _check_header(table, layout, length_is, length_unit)
     sample, samples = find_samples(table, layout, time_of_year, day_first)
     stage, stage_names = find_stages(table, layout.named.get("stage"), stages or {})
     animals, found = _read_counts(table, layout)
     # Both are (columns of counts, rows), and only a wide table has more than one such column.
     sample = sample.reshape(animals.shape)
-    classes = _read_classes(table, layout, length_is, class_width, sample[0], animals.sum(axis=0))
+    series = sample[0] * len(stage_names) + stage
+    classes = _read_classes(table, layout, length_is, class_width, series, animals.sum(axis=0))
+    edges = _open_ends(table, classes.edges, open_ends)
     found += [*classes.findings, *check_unused(table, layout, sample[0], individual)]
     if not individual:
-        _refuse_repeats(table, layout, sample, classes.index)
+        refuse_repeats(table, layout, sample, classes.index)
 
     shape = (len(samples), len(stage_names), len(classes.edges) - 1)
     size = int(np.prod(shape))
@@ -122,10 +122,9 @@ def read_lengths(
     samples["ess"] = np.nan
     if "ess" in layout.named:
         samples["ess"] = read_ess(table, layout.named["ess"], sample.ravel(), occupied)
-    found += _check_animals(table, samples, occupied, classes, counts.sum(axis=(0, 1)))
+    found += check_animals(table, samples, classes, counts.sum(axis=1))
 
     kept = samples[occupied]
-    edges = _open_ends(table, classes.edges, open_ends)
     labelled = label_counts(
         counts[occupied], edges, kept["year"], stage_names, kept["time_of_year"], kept["ess"]
     )
@@ -253,67 +252,6 @@ def _read_classes(
         name = named[bounds[0]]
         length_is = _agree("length_is", length_is, bounds[0], f"the header of {table.source}")
     return grouping.classes_from_column(table, name, length_is, width, sample, animals)
-
-
-def _refuse_repeats(table: Table, layout: Layout, sample: np.ndarray, index: np.ndarray) -> None:
-    """Refuse two counts for one class, naming a column that tells them apart if one does."""
-    apart = [*layout.summed, *([layout.named["stage"]] if "stage" in layout.named else [])]
-    parts = [index, *(normalized(table, name)[0] for name in apart)]
-    keys = pd.DataFrame(dict(enumerate([sample.ravel(), *np.tile(parts, len(sample))])))
-    repeated = keys.duplicated().to_numpy()
-    if not repeated.any():
-        return
-    at = int(np.argmax(repeated))
-    before = int(np.argmax((keys == keys.iloc[at]).all(axis=1)))
-    (column, row), (first_column, first_row) = divmod(at, len(table)), divmod(before, len(table))
-    if column != first_column:
-        raise InputError(
-            f"{table.source}: the columns {layout.times[first_column]!r} and "
-            f"{layout.times[column]!r} are the same time. Add them up, or correct one."
-        )
-    remedy = "Remove one, or add a sample column if they are different samples."
-    clues = []
-    for name in filter(None, layout.unused):
-        codes, values = normalized(table, name)
-        if codes[row] != codes[first_row]:
-            clues.append((len(values), name, values[codes[first_row]]))
-    if clues:
-        _, name, value = min(clues)
-        remedy = f"They differ in {name!r}. {how_to_split(name, value)}"
-    raise InputError(
-        f"{table.where(row)} is a second count for the sample, stage and class of row "
-        f"{table.rows[first_row]}. {remedy}"
-    )
-
-
-def _check_animals(
-    table: Table,
-    samples: pd.DataFrame,
-    occupied: np.ndarray,
-    classes: grouping.Classes,
-    totals: np.ndarray,
-) -> list[Finding]:
-    """Report samples without animals, and lengths so far out that they look like slips."""
-    if not occupied.any():
-        raise InputError(f"{table.source} has no animals: every count is 0. Check the column.")
-    found = []
-    if not occupied.all():
-        names = [name_sample(row) for _, row in samples[~occupied].head(20).iterrows()]
-        more = f" and {(~occupied).sum() - 20} more" if (~occupied).sum() > 20 else ""
-        message = f"{table.source} has no animals in {', '.join(names)}{more}. Skipped."
-        found.append(Finding("empty_sample", message))
-    used = np.flatnonzero(totals)
-    if len(used) > 5:
-        edges, last = classes.edges, int(np.argmax(np.diff(used)))
-        near, far = edges[used[last] + 1], edges[used[last + 1]]
-        if far > 2 * near and totals[used[last + 1] :].sum() < 0.1 * totals.sum():
-            message = (
-                f"{table.where(np.argmax(classes.index == used[last + 1]))}: a length of about "
-                f"{far:g} is far beyond the others, which end at {near:g}. It was kept. Check "
-                "for a typing error, another unit or a code for a missing value."
-            )
-            found.append(Finding("stray_length", message))
-    return found
 
 
 def _open_ends(table: Table, edges: np.ndarray, open_ends: str | None) -> np.ndarray:

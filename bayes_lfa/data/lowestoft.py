@@ -101,7 +101,8 @@ class Lines:
         self, labels: list[str], names: list[str], *, gaps: bool = False
     ) -> tuple[np.ndarray, list[Finding]]:
         """A line of values for each of `labels`, with a value for each of `names`."""
-        rows, numbers, found = [], [], []
+        rows, numbers = [], []
+        found: list[Finding] = []
         for label in labels:
             words = _words(self.next(f"the values for {label}"))
             if len(words) > len(names) and words[0] == label:
@@ -149,7 +150,7 @@ def open_lowestoft(source: object, encoding: str | None, pattern: str) -> Lines 
     raw = read_bytes(source)
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return None
-    text = decode(raw, str(source), encoding)
+    text, _ = decode(raw, str(source), encoding)
     shape = ""
     for _, line in Lines.of(text[:100_000], str(source)).lines[:5]:
         start = re.match(r"([-+]?\d[\d.]*([\s,;]+|$))*", line)

@@ -11,7 +11,7 @@ from bayes_lfa.data.dates import parse_dates, read_period, read_years
 from bayes_lfa.data.length_columns import Layout, normalized
 from bayes_lfa.data.lengths import UNSTAGED
 from bayes_lfa.data.limits import MAX_SAMPLES, MAX_STAGES, require_within
-from bayes_lfa.data.spelling import column_key, is_missing, is_total, normalize_name
+from bayes_lfa.data.spelling import code_name, column_key, is_total, normalize_name
 from bayes_lfa.data.tables import Table
 
 _MOULTS = ["before", "after"]
@@ -92,7 +92,7 @@ def find_stages(
         return np.zeros(len(table), dtype=int), [UNSTAGED]
     renamed: dict[str, str] = {}
     for code, stage in stages.items():
-        key = "" if is_missing(normalize_name(code)) else normalize_name(code)
+        key = code_name(code)
         if renamed.setdefault(key, normalize_name(stage)) != normalize_name(stage):
             raise InputError(f"stages gives two stages for {key!r}. Letter case does not count.")
     index, codes = normalized(table, name)

@@ -40,6 +40,12 @@ def column_key(name: object) -> str:
     return normalize_name(name).replace(" ", "_")
 
 
+def code_name(cell: object) -> str:
+    """What categories are matched by: 1 is 1.0, and every missing value is ``""``."""
+    name = normalize_name(cell)
+    return "" if name in MISSING else re.sub(r"^(\d+)[.,]0+$", r"\1", name)
+
+
 def is_missing(cell: Cell) -> bool:
     return normalize_name(cell) in MISSING
 

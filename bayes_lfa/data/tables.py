@@ -2,10 +2,9 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NoReturn
+from typing import NoReturn, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,10 +16,19 @@ from bayes_lfa.data import spelling
 from bayes_lfa.data.cells import Grid, file_grid, frame_grid, to_cell
 from bayes_lfa.data.lengths import LengthData
 from bayes_lfa.data.limits import MAX_ROWS, require_within
-from bayes_lfa.data.spelling import Cell, as_text, column_key, is_word, normalize_name
+from bayes_lfa.data.spelling import (
+    MISSING,
+    Cell,
+    as_text,
+    column_key,
+    is_word,
+    normalize_name,
+    to_number,
+)
 from bayes_lfa.data.text import FilePath
 
-Source = FilePath | pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset | LengthData
+Source: TypeAlias = FilePath | pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset | LengthData
+_UNIT = re.compile(r"|[(\[][^\d]*[)\]]|[mck]?[mg]|[t%n-]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +98,7 @@ class Table:
     ) -> np.ndarray:
         """A column as floats, or as integers if it is `whole` and none may be missing."""
         index, cells = self.distinct(name)
-        parse = self._parser(name, index, cells)
-        parsed = [cell if isinstance(cell, float) else parse(cell) for cell in cells]
+        parsed = self._parse(name, index, cells)
         values = np.array(parsed, dtype=float)
 
         def check(bad: np.ndarray, problem: str) -> None:
@@ -145,11 +152,9 @@ class Table:
         others = f" The same goes for {bad.sum() - 1:,} more rows." if bad.sum() > 1 else ""
         raise InputError(f"{self.where(first)}: {label} is {value}. {problem}{others}")
 
-    def _parser(
-        self, name: str, index: np.ndarray, cells: Sequence[Cell]
-    ) -> Callable[[str], float | None]:
-        """How to read a column's text, once it is clear what 1,234 or 1.234 means in it."""
-        texts = [cell if isinstance(cell, str) else "" for cell in cells]
+    def _parse(self, name: str, index: np.ndarray, cells: list[Cell]) -> list[float | None]:
+        """A column's distinct cells as numbers, once it is clear what 1,234 or 1.234 means."""
+        texts = [normalize_name(cell) if isinstance(cell, str) else "" for cell in cells]
         doubtful = np.array([spelling.could_be_thousands(text) for text in texts], dtype=bool)
         marks = {"."}
         if doubtful.any():
@@ -169,12 +174,14 @@ class Table:
                     ".xlsx, or as comma-separated text with decimal points and no separators.",
                 )
         (mark,) = marks
-
-        def parse(cell: str) -> float | None:
-            text = normalize_name(cell)
-            return np.nan if text in spelling.MISSING else spelling.to_number(text, mark)
-
-        return parse
+        return [
+            cell
+            if isinstance(cell, float)
+            else np.nan
+            if text in MISSING
+            else to_number(text, mark)
+            for cell, text in zip(cells, texts, strict=True)
+        ]
 
 
 def read_table(source: Source, *, sheet: str | None = None, encoding: str | None = None) -> Table:
@@ -227,7 +234,9 @@ def _from_object(data: object) -> Table:
         frame = frame.reset_index(levels, allow_duplicates=True, names=_level_names(frame))
     grid = frame_grid(frame, source)
     columns = [re.sub(r"^Unnamed: \d+$", "", as_text(to_cell(name))) for name in frame.columns]
-    return _without_blanks(Table(source, columns, grid.codes, grid.cells, rows))
+    table = Table(source, columns, grid.codes, grid.cells, rows)
+    # In a lone column, an empty row is a missing value.
+    return table if len(columns) == 1 else _without_blanks(table)
 
 
 def _level_names(frame: pd.DataFrame) -> list[str]:
@@ -241,19 +250,23 @@ def _without_blanks(table: Table) -> Table:
     return table.take(filled.any(axis=1))
 
 
+def _is_heading(row: list[Cell]) -> bool:
+    return all(map(is_word, row)) and not all(_UNIT.fullmatch(str(cell)) for cell in row)
+
+
 def _find_header(grid: Grid, used: np.ndarray) -> int:
     """The first row that is about as full as the table, unless a fuller row of names follows."""
     top = [[grid.cells[code] for code in row if code] for row in grid.codes[used[:200]]]
     usual = sorted(map(len, top))[len(top) // 2]
     for at, row in enumerate(top[:-1]):
-        below = top[at + 1]
-        if str(row[0]).startswith("# ") or len(row) < max(usual - 1, min(usual, 2)):
-            # A matrix of one year has one header, with an empty corner before it.
-            if usual != 2 or grid.codes[used[at], 0] or is_word(str(row[0]).lstrip("X")):
-                continue
-        elif len(below) >= len(row) and all(map(is_word, below)):
-            continue
-        return int(used[at])
+        # A matrix's header is one cell short, as its corner is empty.
+        corner = not grid.codes[used[at], 0] and not is_word(str(row[0]).lstrip("X"))
+        sparse = len(row) + corner < max(usual - 1, min(usual, 2))
+        remark = re.match(r"# |.*:$", str(row[0])) and len(row) < max(usual, 3)
+        later = top[at + 1 : at + (2 if len(row) + corner >= usual else 20)]
+        outdone = any(len(other) >= len(row) and _is_heading(other) for other in later)
+        if not (sparse or remark or outdone):
+            return int(used[at])
     return int(used[0])
 
 
@@ -272,7 +285,7 @@ def _below_header(grid: Grid, source: str) -> Table:
             # R's write.table puts no header above its row names.
             header, width = np.roll(header, 1), width + 1
     columns = [as_text(grid.cells[code]) for code in header]
-    table = Table(source, columns, body, grid.cells, used + 1, grid.delimiter)
+    table = Table(source, columns, body, grid.cells, used + 1, grid.delimiter, grid.findings)
     if grid.delimiter:
         named = np.flatnonzero(header)[-1] + 1
         short = (widths < named) & ((body != 0).sum(axis=1) > 1)
@@ -288,23 +301,36 @@ def _below_header(grid: Grid, source: str) -> Table:
                 f"{source} has fewer cells than headers in row {spans(table.rows[short][:20])}. "
                 "The last cells were taken as empty. Check that none was lost from the middle."
             )
-            table = replace(table, findings=(Finding("short_rows", message),))
-    return _without_blanks(table)
+            table = _noting(table, "short_rows", message)
+    table = _without_blanks(table)
+    if len(table.columns) == 1 and len(table) > 1 and (np.diff(table.rows) > 1).any():
+        blank = table.rows[np.argmax(np.diff(table.rows) > 1)] + 1
+        message = f"{source}, row {blank} is empty. If a value is missing there, fill it in."
+        table = _noting(table, "empty_rows", message)
+    if len(table) > 1 and all(_UNIT.fullmatch(str(table.cells[code])) for code in table.codes[0]):
+        message = f"{table.where(0)} was taken as a row of units and skipped."
+        table = _noting(table.take(np.arange(1, len(table))), "units_row", message)
+    return table
+
+
+def _noting(table: Table, code: str, message: str) -> Table:
+    return replace(table, findings=(*table.findings, Finding(code, message)))
 
 
 def _without_foot(table: Table) -> Table:
     """Drop notes and a totals row from the end, and say so."""
-    end, found = len(table), []
-    while end > 1 and len(found) < 20:
+    end = len(table)
+    found: list[Finding] = []
+    while end > max(1, len(table) - 20):
         row = table.codes[end - 1]
         filled = np.flatnonzero(row)
-        label = table.cells[row[filled[0]]]
+        label = table.cells[row[filled[0]]] if len(filled) else ""
         # A name that other rows share is a category, and the row is data.
         if not is_word(label) or (table.codes[: end - 1, filled[0]] == row[filled[0]]).any():
             break
         if spelling.is_total(label):
             code, kind = "totals_row", "a totals row"
-        elif len(filled) == 1 and re.search(r"[ :#]|[^\x00-\x7f]", str(label)):
+        elif len(filled) == 1 and re.search(r"[^A-Za-z0-9_.]", str(label)):
             code, kind = "footnote", "a note"
         else:
             break

@@ -1,11 +1,13 @@
 """The one place where a file's bytes become text."""
 
 import codecs
+import contextlib
 import os
 import re
 from pathlib import Path
 
 from bayes_lfa.core.errors import InputError, suggest
+from bayes_lfa.core.findings import Finding
 from bayes_lfa.data.limits import MAX_BYTES, require_within
 
 FilePath = str | os.PathLike[str]
@@ -48,14 +50,14 @@ def read_text(path: FilePath, encoding: str | None = None) -> str:
     UTF-8, UTF-16, UTF-32, Shift-JIS and Windows-1252 are recognised. Any other `encoding` has to
     be named. A byte-order mark overrules `encoding`.
     """
-    return decode(read_bytes(path), str(path), encoding)
+    return decode(read_bytes(path), str(path), encoding)[0]
 
 
-def decode(raw: bytes, source: str, encoding: str | None = None) -> str:
-    """`read_text` for bytes that are already in memory."""
+def decode(raw: bytes, source: str, encoding: str | None = None) -> tuple[str, list[Finding]]:
+    """`read_text` for bytes in memory, with a notice if the code page had to be guessed."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding)
     try:
-        text = raw.decode(encoding) if encoding else _decode_unmarked(raw)
+        text, guess = (raw.decode(encoding), None) if encoding else _decode_unmarked(raw)
     except LookupError:
         raise InputError(f"encoding is {encoding!r}, which is not known. Try 'cp1250'.") from None
     except UnicodeError as error:
@@ -63,24 +65,35 @@ def decode(raw: bytes, source: str, encoding: str | None = None) -> str:
             f"{source} is not readable text ({error}). Save it as UTF-8, or give its encoding."
         ) from None
     if "\0" in text:
-        raise InputError(f"{source} is not a text file, or is damaged. Save it again as UTF-8.")
+        raise InputError(f"{source} has NUL bytes: it is damaged, or not text. Save it as UTF-8.")
+    found = []
+    if guess and (at := re.search(r"[^\x00-\x7f]+\w{0,12}", text)):
+        word = re.findall(r"\w*$", text[max(0, at.start() - 12) : at.start()])[0] + at[0][:24]
+        message = (
+            f"{source} was read as {guess}, which gives words such as {word!r}. If that is "
+            "garbled, give its encoding or save it as UTF-8."
+        )
+        found.append(Finding("encoding_guessed", message))
     # Files joined end to end keep their marks, and DOS programs end a file with Ctrl-Z.
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n"), found
 
 
-def _decode_unmarked(raw: bytes) -> str:
+def _decode_unmarked(raw: bytes) -> tuple[str, str | None]:
+    """The text, and the name of its code page if that is a guess."""
     even, odd = raw[:4000:2].count(0), raw[1:4000:2].count(0)
     if abs(even - odd) > len(raw[:4000]) / 8:
-        return raw.decode("utf-16-be" if even > odd else "utf-16-le")
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        pass
-    try:
-        text = raw.decode("cp932")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252")
-    return text if _looks_japanese(text) else raw.decode("cp1252")
+        return raw.decode("utf-16-be" if even > odd else "utf-16-le"), None
+    with contextlib.suppress(UnicodeDecodeError):
+        return raw.decode("utf-8"), None
+    with contextlib.suppress(UnicodeDecodeError):
+        if _looks_japanese(text := raw.decode("cp932")):
+            return text, "Shift-JIS"
+    if re.search(rb"[\xc2\xc3][\xa0-\xbf]", raw):
+        raise UnicodeError("it mixes UTF-8 with another encoding")
+    if re.search(rb"[\xa1-\xff]{4}", raw):  # No Western word has four accents in a row.
+        raise UnicodeError("it is not UTF-8, Shift-JIS or Windows-1252")
+    return raw.decode("cp1252"), "Windows-1252"
 
 
 def _looks_japanese(text: str) -> bool:
