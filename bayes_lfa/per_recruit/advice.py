@@ -1,0 +1,205 @@
+"""Reference points, curves and management options, for the current fishery of any analysis."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.polynomial import chebyshev
+
+from bayes_lfa.core.errors import InputError, require_choice, require_number
+from bayes_lfa.core.findings import Finding, announce, attach, findings
+from bayes_lfa.per_recruit.arrays import in_draws, over_draws
+from bayes_lfa.per_recruit.fishery import Fishery, current_fishery
+
+HIGHEST_F = 5.0
+# YPR and %SPR are so smooth in ln(1 + F / _BEND) that a polynomial through a few points
+# reproduces them, and every reference point can then be found without running the model again.
+_BEND, _NODES = 0.1, 32
+_SPAN = np.log1p(HIGHEST_F / _BEND)
+_GRID = np.linspace(-1, 1, 201)
+
+
+def _f_at(x: np.ndarray) -> np.ndarray:
+    return _BEND * np.expm1(_SPAN * (x + 1) / 2)
+
+
+def _at(x: np.ndarray, series: np.ndarray) -> np.ndarray:
+    return chebyshev.chebval(x, series, tensor=False)
+
+
+def _on_grid(series: np.ndarray) -> np.ndarray:
+    return chebyshev.chebvander(_GRID, len(series) - 1) @ series
+
+
+def _fall_to_zero(
+    curve: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
+    for _ in range(30):
+        middle = (low + high) / 2
+        above = curve(middle) > 0
+        low, high = np.where(above, middle, low), np.where(above, high, middle)
+    return low
+
+
+def _first_zero(series: np.ndarray) -> np.ndarray:
+    """Where each case's polynomial first falls to zero, and NaN if it never does."""
+    below = _on_grid(series) <= 0
+    first = below.argmax(0).clip(min=1)
+    root = _fall_to_zero(lambda x: _at(x, series), _GRID[first - 1], _GRID[first])
+    return np.where(below.any(0), root, np.nan)
+
+
+def _peak(series: np.ndarray) -> np.ndarray:
+    """Where each case's polynomial is highest, and NaN if it is as high at the end."""
+    values, slope = _on_grid(series), chebyshev.chebder(series)
+    best = values.argmax(0).clip(1, len(_GRID) - 2)
+    peak = _fall_to_zero(lambda x: _at(x, slope), _GRID[best - 1], _GRID[best + 1])
+    return np.where(values.max(0) > values[-1] * (1 + 1e-6), peak, np.nan)
+
+
+def reference_points(result: xr.Dataset, *, spr: Sequence[float] | None = None) -> xr.Dataset:
+    """Fmax, F0.1 and F at given %SPR for the current fishery, draw by draw.
+
+    Fmax gives the most yield per recruit. At F0.1 the slope of YPR is a tenth of that at F = 0.
+    F is on the scale of ``current_f``: for a VPA's stock, its mean F.
+
+    Parameters
+    ----------
+    result
+        From `per_recruit`, `age_per_recruit` or `weight_per_recruit`.
+    spr
+        The percentages wanted. By default the limit, 30 and 40.
+
+    Returns
+    -------
+    xarray.Dataset
+        By ``point`` (``"Fmax"``, ``"F0.1"``, ``"F20%"``, ...) and draw: ``f``, ``ypr``,
+        ``spr_percent`` and ``f_ratio``, which is current F over ``f``. By ``point``:
+        ``probability_exceeded``, that current F is above it, and ``probability_exists``. A point
+        that is not reached by F = 5 has an infinite ``f``, no ``ypr`` or %SPR, and a finding.
+    """
+    fishery = current_fishery(result)
+    wanted = sorted({fishery.settings["spr_limit"], 30, 40}) if spr is None else np.ravel(spr)
+    targets = [require_number("spr, in per cent,", x, at_least=1, below=100) for x in wanted]
+    level, nodes = fishery.level(), chebyshev.chebpts2(_NODES)
+    curves = fishery.evaluate([(f / level, None) for f in _f_at(nodes)])
+    to_series = np.linalg.inv(chebyshev.chebvander(nodes, _NODES - 1))
+    ypr, percent = to_series @ curves["ypr"], to_series @ curves["spr_percent"]
+
+    # dY/dF is dY/dx over (F + _BEND), times a constant.
+    slope = chebyshev.chebder(ypr)
+    tenth = 0.1 * chebyshev.chebval(-1, slope) * (1 + _f_at(nodes)[:, None] / _BEND)
+    points = {
+        "Fmax": _peak(ypr),
+        "F0.1": _first_zero(to_series @ (chebyshev.chebval(nodes, slope).T - tenth)),
+        **{f"F{x:g}%": _first_zero(percent - x * np.eye(_NODES, 1)) for x in targets},
+    }
+    x = np.array(list(points.values()))
+    f = np.where(np.isnan(x), np.inf, _f_at(x))
+    values = {"f": f, "f_ratio": level / f, "ypr": _at(x, ypr), "spr_percent": _at(x, percent)}
+    table = fishery.labelled(values, point=list(points))
+    table["probability_exceeded"] = (table.f_ratio > 1).mean(over_draws(table))
+    table["probability_exists"] = (table.f < np.inf).mean(over_draws(table))
+    found = [_no_such_point(name, np.isnan(x)) for name, x in points.items() if np.isnan(x).any()]
+    announce(found)
+    return attach(_with_current(table, fishery), [*found, *findings(result)])
+
+
+def _no_such_point(name: str, missing: np.ndarray) -> Finding:
+    why = {"Fmax": "yield per recruit is still rising", "F0.1": "yield is still rising steeply"}
+    return Finding(
+        "no_fmax" if name == "Fmax" else "no_reference_point",
+        f"{name} does not exist{in_draws(missing)}: {why.get(name, '%SPR is still above that')} "
+        f"at F = {HIGHEST_F:g}. It is given as infinite there. That does not make any F safe: "
+        "use another reference point.",
+    )
+
+
+def _with_current(table: xr.Dataset, fishery: Fishery) -> xr.Dataset:
+    kept = {key: fishery.settings.get(key) for key in ("basis", "size_unit", "first_capture")}
+    table.attrs |= {key: value for key, value in kept.items() if value is not None}
+    return table.assign(current_f=fishery.stock.f)
+
+
+def per_recruit_curves(
+    result: xr.Dataset,
+    *,
+    f: Sequence[float] | np.ndarray | None = None,
+    first_capture: Sequence[float] | np.ndarray | None = None,
+) -> xr.Dataset:
+    """YPR and %SPR of the current fishery over F, and over size at first capture if it is given.
+
+    Parameters
+    ----------
+    result
+        From `per_recruit`, `age_per_recruit` or `weight_per_recruit`.
+    f
+        By default 41 values from 0 to twice current F, or to 1 if that is more.
+    first_capture
+        Lengths if the analysis used a fit, weights for `weight_per_recruit`, and otherwise ages.
+        Smaller animals are spared, and the rest keep their selectivity.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``ypr``, ``spr`` and ``spr_percent`` by draw, ``first_capture`` and ``f``; ``current_f``.
+    """
+    fishery = current_fishery(result)
+    level = fishery.level()
+    if f is None:
+        f = np.linspace(0, max(2 * np.median(level), 1), 41)
+    coords = {
+        name: [require_number(name, x, at_least=0) for x in np.ravel(values)]
+        for name, values in (("first_capture", first_capture), ("f", f))
+        if values is not None
+    }
+    sizes: list[Any] = coords.get("first_capture", [None])  # type: ignore[list-item]
+    multipliers = [x / level for x in coords["f"]]
+    values = fishery.evaluate([(x, size) for size in sizes for x in multipliers])
+    return attach(_with_current(fishery.labelled(values, **coords), fishery), findings(result))
+
+
+def compare_options(result: xr.Dataset, options: Mapping[str, Mapping[str, float]]) -> xr.Dataset:
+    """Management options against the current fishery, draw by draw, at equilibrium.
+
+    Parameters
+    ----------
+    result
+        From `per_recruit`, `age_per_recruit` or `weight_per_recruit`.
+    options
+        By name, what each changes: ``f`` or ``f_multiplier``, and ``first_capture`` (see
+        `per_recruit_curves`). For example ``{"half the effort": {"f_multiplier": 0.5}}``.
+
+    Returns
+    -------
+    xarray.Dataset
+        By ``option``, the first of which is ``"current"``, and draw: ``ypr``, ``spr``,
+        ``spr_percent``, ``ypr_change`` (per cent) and ``spr_change`` (points of %SPR). By
+        ``option``: ``probability_below_limit`` and ``probability_more_yield``.
+    """
+    fishery = current_fishery(result)
+    level = fishery.level()
+    scenarios: list[tuple[Any, float | None]] = [(1.0, None)]
+    for name, option in options.items():
+        if (
+            name == "current"
+            or not isinstance(option, Mapping)
+            or {"f", "f_multiplier"} <= {*option}
+        ):
+            raise InputError(
+                f"The option {name!r} is {option!r}. Give it f or f_multiplier, or first_capture, "
+                "and any name but 'current'."
+            )
+        for key, value in option.items():
+            require_choice(f"A key of {name!r}", key, ["f", "f_multiplier", "first_capture"])
+            require_number(f"{key} of {name!r}", value, at_least=0)
+        multiplier = option["f"] / level if "f" in option else option.get("f_multiplier", 1.0)
+        scenarios.append((multiplier, option.get("first_capture")))
+    table = fishery.labelled(fishery.evaluate(scenarios), option=["current", *options])
+    now = table.isel(option=0, drop=True)
+    table["ypr_change"] = (100 * (table.ypr / now.ypr - 1)).drop_attrs()
+    table["spr_change"] = table.spr_percent - now.spr_percent
+    table["probability_below_limit"] = fishery.below_limit(table)
+    table["probability_more_yield"] = (table.ypr_change > 1e-9).mean(over_draws(table))
+    return attach(_with_current(table, fishery), findings(result))

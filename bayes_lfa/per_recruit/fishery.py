@@ -1,0 +1,173 @@
+"""Evaluation of any per-recruit model, and the current fishery that its result remembers."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_lfa.core.errors import InputError, spans
+from bayes_lfa.core.findings import Finding, attach
+from bayes_lfa.core.uncertain import DRAW_DIMS
+from bayes_lfa.per_recruit.arrays import flatten, over_draws, refuse_cells, unflatten, whole
+from bayes_lfa.per_recruit.from_lengths import length_schedules
+from bayes_lfa.per_recruit.from_tables import age_schedules, weight_schedules
+from bayes_lfa.per_recruit.schedule import Schedule
+
+_CASES_AT_ONCE = 1024
+_CURRENT = "current_"
+
+
+@dataclass(frozen=True)
+class Fishery:
+    """A per-recruit model for some cases: draws, and perhaps years.
+
+    ``stock`` has ``fishing_mortality``, ``natural_mortality`` and ``f``, the one number by which
+    the level of fishing is known. ``settings["basis"]`` is ``length``, ``weight`` or ``age``.
+    """
+
+    stock: xr.Dataset
+    population: xr.Dataset | None
+    settings: Mapping[str, Any]
+
+    @property
+    def like(self) -> xr.DataArray:
+        """Zeros, one for each case."""
+        parts = [self.stock] if self.population is None else [self.stock, self.population]
+        found = {d: part[d].values for part in parts for d in part.dims}
+        coords = {d: found[d] for d in (*DRAW_DIMS, "year") if d in found}
+        return xr.DataArray(np.zeros([len(c) for c in coords.values()]), coords, list(coords))
+
+    def schedules(self) -> Iterator[tuple[slice, Schedule]]:
+        like = self.like
+        if self.population is not None:
+            build = length_schedules(self.stock, self.population, like, self.settings)
+        else:
+            builder = age_schedules if self.settings["basis"] == "age" else weight_schedules
+            build = builder(self.stock, like, self.settings)
+        for start in range(0, like.size, _CASES_AT_ONCE):
+            cases = slice(start, start + _CASES_AT_ONCE)
+            yield cases, build(cases)
+
+    def evaluate(self, scenarios: Sequence[tuple[Any, float | None]]) -> dict[str, np.ndarray]:
+        """``ypr``, ``spr`` and ``spr_percent`` as (scenario, case).
+
+        A scenario is a multiplier of F, one or by case, and a size at first capture or None.
+        """
+        like = self.like
+        ypr, spr = np.empty((2, len(scenarios), like.size))
+        unfished = np.empty(like.size)
+        for cases, schedule in self.schedules():
+            unfished[cases] = schedule.totals(0.0)[1]
+            spared, last = schedule, None
+            for row, (multiplier, size) in enumerate(scenarios):
+                size = self.settings.get("first_capture") if size is None else size
+                if size != last:
+                    spared, last = schedule if size is None else schedule.sparing(size), size
+                factor = np.broadcast_to(multiplier, like.size)[cases]
+                ypr[row, cases], spr[row, cases] = spared.totals(factor)
+        spawning = unflatten(unfished, like)
+        remedy = "No animal matures: check the maturity, and that it is in the right unit."
+        refuse_cells("Unfished spawning biomass per recruit", spawning, spawning > 0, remedy)
+        return {"ypr": ypr, "spr": spr, "spr_percent": 100 * spr / unfished}
+
+    def level(self) -> np.ndarray:
+        """F by case, by which multipliers are turned into F. It must be above zero."""
+        years = self.settings.get("current_years")
+        name = f"Current F (the mean of {spans(years)})" if years else "Current F"
+        remedy = "There is then no selectivity to scale: choose current_years with fishing."
+        refuse_cells(name, self.stock.f, self.stock.f > 0, remedy)
+        return flatten(self.stock.f, self.like)
+
+    def labelled(self, values: Mapping[str, np.ndarray], **coords: Any) -> xr.Dataset:
+        """What `evaluate` gave, with its scenarios laid out along `coords`."""
+        like, shape = self.like, [len(labels) for labels in coords.values()]
+        result = xr.Dataset(
+            {k: unflatten(v.reshape(*shape, -1), like, **coords) for k, v in values.items()},
+            attrs={"spr_limit": self.settings["spr_limit"]},
+        )
+        for name in {"ypr", "spr"} & set(values):
+            result[name].attrs["units"] = self.settings["weight_unit"]
+        return result
+
+    def below_limit(self, result: xr.Dataset) -> xr.DataArray:
+        return (result.spr_percent < self.settings["spr_limit"]).mean(over_draws(result))
+
+
+def assess(fishery: Fishery, current_years: Any) -> xr.Dataset:
+    """YPR and %SPR for each case, with the current fishery stored for later analyses."""
+    result = fishery.labelled(fishery.evaluate([(1.0, None)]))
+    result["probability_below_limit"] = fishery.below_limit(result)
+    stock, population, settings = fishery.stock, fishery.population, dict(fishery.settings)
+    found = []
+    if "year" in stock.dims:
+        f = stock.fishing_mortality
+        closed = (f == 0).all([dim for dim in f.dims if dim != "year"])
+        if "year" in f.dims and closed.any():
+            message = (
+                f"F is 0 at every age in {spans(stock.year.values[closed.values])}, so YPR is 0 "
+                "and %SPR is 100 there. Check that the fishery really was closed."
+            )
+            found.append(Finding("no_fishing", message))
+        years = settings["current_years"] = _current_years(stock, current_years)
+        result.attrs["current_years"] = spans(years)
+        stock = stock.sel(year=years).mean("year")
+        if population is not None:
+            population = population.reset_coords("time_of_year").sel(year=years).mean("year")
+    for name, values in stock.data_vars.items():
+        result[f"{_CURRENT}{name}"] = values.drop_attrs()
+    if "age" in stock.dims:
+        result = result.assign_coords(age=stock.age)
+    if population is not None:
+        settings["components"] = {
+            name: population[name].values.tolist()
+            for name in ("age", "stage")
+            if name in population
+        }
+        for name, values in population.data_vars.items():
+            result[f"{_CURRENT}{name}"] = values.variable
+    result.attrs["per_recruit_settings"] = json.dumps(settings)
+    return attach(result, found)
+
+
+def settings_of(result: xr.Dataset) -> dict[str, Any]:
+    if not isinstance(result, xr.Dataset) or "per_recruit_settings" not in result.attrs:
+        raise InputError(
+            "This is not a per-recruit result. Give what per_recruit, age_per_recruit or "
+            "weight_per_recruit returned, whole."
+        )
+    return json.loads(result.attrs["per_recruit_settings"])
+
+
+def current_fishery(result: xr.Dataset) -> Fishery:
+    """The fishery that `assess` stored."""
+    settings = settings_of(result)
+    names = {str(n): str(n).removeprefix(_CURRENT) for n in result if str(n).startswith(_CURRENT)}
+    stock, population = result[list(names)].rename(names), None
+    if settings["basis"] == "length":
+        growth = ["mean_length", "sd_length", "share", "linf", "k", "time_of_year"]
+        labels = {name: ("component", v) for name, v in settings["components"].items()}
+        stock, population = stock.drop_vars(growth), stock[growth].assign_coords(labels)
+    return Fishery(stock, population, settings)
+
+
+def _current_years(stock: xr.Dataset, wanted: Any) -> list[int]:
+    years = stock.year.values.tolist()
+    if isinstance(wanted, str):
+        if wanted != "split":
+            raise InputError(f'current_years is {wanted!r}. Give a count, years, or "split".')
+        f = stock.f.median(over_draws(stock.f)).broadcast_like(stock.year).values
+        return years[split_point(f) :]
+    if np.ndim(wanted) == 0:
+        return years[-whole("current_years, as a count,", wanted, at_least=1, at_most=200) :]
+    if len(wanted) == 0 or not set(wanted) <= set(years):
+        raise InputError(f"current_years is {list(wanted)}. Choose from {spans(years)}.")
+    return sorted({int(year) for year in wanted})
+
+
+def split_point(f: np.ndarray) -> int:
+    """Where the later of two periods starts, by least squares (Ueda and Matsuishi 2005)."""
+    squares = [i * f[:i].var() + (len(f) - i) * f[i:].var() for i in range(1, len(f))]
+    return 1 + int(np.argmin(squares)) if squares else 0

@@ -1,0 +1,84 @@
+"""A recruit's life from values by age, or from Ueda and Matsuishi's fixed weight classes."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import gammainc, ndtr
+
+from bayes_lfa.biology.growth import grow
+from bayes_lfa.biology.population import weight_curve
+from bayes_lfa.biology.size import weight_at_length
+from bayes_lfa.per_recruit.arrays import flatten
+from bayes_lfa.per_recruit.schedule import Schedule, share_above
+
+
+def age_schedules(
+    stock: xr.Dataset, like: xr.DataArray, settings: Mapping[str, Any]
+) -> Callable[[slice], Schedule]:
+    columns = (
+        stock.fishing_mortality,
+        stock.natural_mortality,
+        stock.get("catch_weight", stock.stock_weight),
+        stock.stock_weight * stock.maturity,
+    )
+    f, m, caught, spawning = (flatten(x, like, age=stock.sizes["age"])[:, None] for x in columns)
+    return lambda cases: Schedule(
+        f=f[..., cases],
+        m=m[..., cases],
+        catch_weight=caught[..., cases],
+        spawning_weight=spawning[..., cases],
+        size=stock.age.values[:, None, None],
+        width=1.0,
+        recruits=np.ones((1, 1)),
+        grow=lambda numbers, age: numbers,
+        plus_group=settings["plus_group"],
+        f_before_spawning=settings["f_before_spawning"],
+        m_before_spawning=settings["m_before_spawning"],
+    )
+
+
+def weight_classes(settings: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The classes' midpoints, and the chance of growing from one (column) to another (row).
+
+    Both tails are folded into the end classes (Ueda and Matsuishi 2005, eq. 5-6).
+    """
+    a, b, _ = weight_curve(settings["weight_at_length"])
+    width = settings["class_width"]
+    weight = width * (np.arange(round(settings["top_class"] / width) + 1) + 0.5)
+    length = grow((weight / a) ** (1 / b), 1, settings["linf"], settings["k"])
+    expected = weight_at_length(length, a, b)
+    sd, edges = settings["growth_cv"] * expected, weight[:-1, None] + width / 2
+    if settings["growth_distribution"] == "normal":
+        below = ndtr((edges - expected) / sd)
+    else:  # the gain is gamma, with the same mean and SD; at or above Winf there is none
+        gain = np.maximum(expected - weight, 1e-9 * width)
+        below = gammainc((gain / sd) ** 2, np.maximum(edges - weight, 0) * gain / sd**2)
+    return weight, np.diff(below, axis=0, prepend=0, append=1)
+
+
+def weight_schedules(
+    stock: xr.Dataset, like: xr.DataArray, settings: Mapping[str, Any]
+) -> Callable[[slice], Schedule]:
+    """F falls on every class here. The size at first capture is applied by the caller."""
+    midpoints, transition = weight_classes(settings)
+    weight, width = midpoints[:, None], settings["class_width"]
+    lower = weight - width / 2
+    f, m = (flatten(stock[name], like) for name in ("fishing_mortality", "natural_mortality"))
+
+    def every_age(values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values, (settings["last_year"] + 1, *np.atleast_2d(values).shape))
+
+    return lambda cases: Schedule(
+        f=every_age(f[cases]),
+        m=every_age(m[cases]),
+        catch_weight=every_age(weight),
+        spawning_weight=every_age(weight * share_above(settings["mature_weight"], lower, width)),
+        size=lower,
+        width=width,
+        recruits=np.eye(len(weight), 1),
+        # Mortality belongs to the class that a fish leaves. The paper's eq. 8 misprints this.
+        grow=lambda numbers, age: transition @ numbers,
+        plus_group=False,
+    )

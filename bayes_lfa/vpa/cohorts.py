@@ -1,0 +1,149 @@
+"""Back-calculation of cohorts in NumPy. Arrays are (year, age, draw), and ages count from 0."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+_NEWTON_STEPS = 60
+_LAST_STEP = 1e-7  # Newton's error after a relative step this small is near machine precision
+
+
+@dataclass(frozen=True)
+class Cohorts:
+    """All that a VPA needs but the last year's F."""
+
+    catch: np.ndarray
+    m: np.ndarray
+    pope: bool
+    plus_group: bool
+    ratio: float  # F at the oldest age over F at the age before
+    full: int  # the first fully selected age
+    oldest_f: np.ndarray | None = None  # (year, draw), if it is given and not tied by `ratio`
+
+    def part(self, years: slice = slice(None), draws: slice = slice(None)) -> "Cohorts":
+        return replace(
+            self,
+            catch=self.catch[years, :, draws],
+            m=self.m[years, :, draws],
+            oldest_f=None if self.oldest_f is None else self.oldest_f[years, draws],
+        )
+
+
+def _catch_per_survivor(f: np.ndarray, m: np.ndarray, pope: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The catch for each animal alive at the end of the season, and its slope in F."""
+    if pope:
+        return np.exp(m / 2) * np.expm1(f), np.exp(m / 2 + f)
+    z = f + m
+    gain = np.expm1(z)
+    per_z = gain / z
+    return f * per_z, (m * per_z + f * (gain + 1)) / z
+
+
+def solve_f(catch_per_survivor: np.ndarray, m: np.ndarray, pope: bool = False) -> np.ndarray:
+    """F from the catch and the survivors. Pope's formula starts Newton's method for Baranov's."""
+    f = np.log1p(catch_per_survivor * np.exp(-m / 2))
+    for _ in range(0 if pope else _NEWTON_STEPS):
+        value, slope = _catch_per_survivor(f, m, pope)
+        step = (value - catch_per_survivor) / slope
+        f = f - step
+        if (np.abs(step) <= _LAST_STEP * f).all():
+            break
+    return f
+
+
+def _numbers(catch: np.ndarray, f: np.ndarray, m: np.ndarray, pope: bool) -> np.ndarray:
+    return catch * np.exp(f + m) / _catch_per_survivor(f, m, pope)[0]
+
+
+def _younger_share(c: Cohorts, year: int, survivors: np.ndarray, spare: np.ndarray) -> np.ndarray:
+    """The share of next year's plus group that comes from the age below it.
+
+    It is the share at which the two ages' F are in the set ratio. No F can be if either has no
+    catch, and then the `spare` share is used.
+    """
+    tied = (c.catch[year, -2:] > 0).all(0) & (survivors > 0)
+    catch = np.where(tied, c.catch[year, -2:] / np.where(tied, survivors, 1), 1)
+    m, scale = c.m[year, -2:], np.array([[1], [c.ratio]])
+    f = np.log1p((catch / scale * np.exp(-m / 2)).sum(0))
+    for _ in range(_NEWTON_STEPS):
+        value, slope = _catch_per_survivor(scale * f, m, c.pope)
+        shares = catch / value
+        total = shares.sum(0)
+        step = np.log(total) * total / (shares * slope / value * scale * f).sum(0)  # in ln F
+        if (np.abs(step) < 1e-12).all():
+            break
+        f = f * np.exp(step.clip(-1, 1))
+    return np.where(tied, shares[0] / total, spare)
+
+
+def _spare_shares(catch: np.ndarray) -> np.ndarray:
+    """By year, the younger of the two oldest ages' share of their catch when both last had any."""
+    shares = np.full(catch[:, 0].shape, 0.5)
+    if catch[:, -2:].all():
+        return shares
+    carried = np.zeros_like(catch[0])
+    for year, caught in enumerate(catch):
+        carried = np.where(caught[-2:].all(0) | ~carried[-2:].all(0), caught, carried)
+        total = carried[-2:].sum(0)
+        np.divide(carried[-2], total, out=shares[year], where=total > 0)
+        carried = _a_year_older(carried, plus_group=True)
+    return shares
+
+
+def _a_year_older(numbers: np.ndarray, plus_group: bool) -> np.ndarray:
+    older = np.zeros_like(numbers)
+    older[1:] = numbers[:-1]
+    if plus_group:
+        older[-1] += numbers[-1]
+    return older
+
+
+def _assumed_f(c: Cohorts, year: int, f: np.ndarray, terminal: np.ndarray) -> np.ndarray:
+    """F for a cohort's last catch: that of the year's fully selected ages, or else terminal F."""
+    assumed = terminal.copy()
+    known = (f[c.full :] > 0).sum(0)
+    np.divide(f[c.full :].sum(0), known, out=assumed[c.full :], where=known > 0)
+    assumed[-1] = c.ratio * np.where(f[-2] > 0, f[-2], assumed[-2])
+    if c.oldest_f is not None:
+        assumed[-2:] = c.oldest_f[year] / c.ratio, c.oldest_f[year]
+    return assumed
+
+
+def back_calculate(c: Cohorts, terminal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Numbers at the start of each year, and F, from the last year's F (age, draw).
+
+    A cohort starts from its last catch above zero. Its survivors are then carried forward through
+    the years of no catch, so a cohort that was never caught has no animals.
+    """
+    terminal = terminal.copy()
+    if c.oldest_f is not None:
+        terminal[-1] = c.oldest_f[-1]
+        if c.plus_group:
+            terminal[-2] = c.oldest_f[-1] / c.ratio
+    older = terminal.max(0)
+    for row in terminal[::-1]:  # an age without an F takes that of the next older one
+        row[:] = older = np.where(row > 0, row, older)
+
+    n, f = np.zeros(c.catch.shape), np.zeros(c.catch.shape)
+    n[-1] = _numbers(c.catch[-1], terminal, c.m[-1], c.pope)
+    f[-1] = np.where(c.catch[-1] > 0, terminal, 0)
+    spare = _spare_shares(c.catch)
+    for year in range(len(n) - 2, -1, -1):
+        catch, m, left = c.catch[year], c.m[year], np.zeros_like(terminal)
+        left[:-1] = n[year + 1, 1:]
+        if c.plus_group and c.oldest_f is not None:
+            left[-2] = 0
+        elif c.plus_group:
+            share = _younger_share(c, year, left[-2], spare[year])
+            left[-2:] = share * left[-2], (1 - share) * left[-2]
+        f[year] = solve_f(catch / np.where(left > 0, left, np.inf), m, c.pope)
+        n[year] = left * np.exp(f[year] + m)
+        last = (left == 0) & (catch > 0)
+        if last.any():
+            f[year][last] = _assumed_f(c, year, f[year], terminal)[last]
+            n[year][last] = _numbers(catch[last], f[year][last], m[last], c.pope)
+    for year in range(1, len(n)):
+        if not n[year, 1:].all():
+            survivors = n[year - 1] * np.exp(-f[year - 1] - c.m[year - 1])
+            n[year] = np.where(n[year] > 0, n[year], _a_year_older(survivors, c.plus_group))
+    return n, f

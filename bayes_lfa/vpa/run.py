@@ -1,0 +1,194 @@
+"""From checked inputs to a stock. A stock keeps its inputs and settings, so it can be run again."""
+
+import json
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from bayes_lfa.core.errors import InputError, spans
+from bayes_lfa.core.findings import Finding, attach
+from bayes_lfa.per_recruit.arrays import draws_of, flatten, unflatten
+from bayes_lfa.vpa import checks, terminal
+from bayes_lfa.vpa.cohorts import Cohorts, back_calculate
+from bayes_lfa.vpa.tuning import Tuning, tune
+
+INPUTS = (
+    *("catch_at_age", "natural_mortality", "terminal_f", "selectivity", "oldest_f"),
+    *("stock_weight", "catch_weight", "maturity", "indices"),
+)
+# Keys leave catches such as 1e-20. Dividing by them would turn rounding into animals.
+NEGLIGIBLE = 1e-9
+_TONNES = {("millions", "g"), ("thousands", "kg")}
+
+
+@dataclass(frozen=True)
+class Settings:
+    equation: str
+    plus_group: bool
+    oldest_f_ratio: float
+    terminal_f: str  # given, solve or tune
+    selectivity: str  # given, recent, iterated or free
+    recent_years: int
+    f_before_spawning: float
+    m_before_spawning: float
+    seed: int | None
+    index_error: bool
+    fully_selected_age: int | None
+    mean_f_ages: tuple[int, int] | None
+
+
+def inputs_of(stock: xr.Dataset) -> tuple[xr.Dataset, Settings]:
+    if not isinstance(stock, xr.Dataset) or "vpa_settings" not in stock.attrs:
+        raise InputError("stock does not hold a VPA's settings. Give the result of vpa().")
+    inputs = stock[[name for name in INPUTS if name in stock]]
+    return inputs, Settings(**json.loads(stock.attrs["vpa_settings"]))
+
+
+def _cohorts(inputs: xr.Dataset, settings: Settings, like: xr.DataArray) -> Cohorts:
+    years, ages = inputs.sizes["year"], inputs.sizes["age"]
+    catch = flatten(inputs.catch_at_age, like, year=years, age=ages)
+    full = settings.fully_selected_age
+    return Cohorts(
+        catch=np.where(catch > NEGLIGIBLE * catch.max((0, 1)), catch, 0),
+        m=flatten(inputs.natural_mortality, like, year=years, age=ages),
+        pope=settings.equation == "pope",
+        plus_group=settings.plus_group,
+        ratio=settings.oldest_f_ratio,
+        full=ages - 2 if full is None else full - int(inputs.age[0]),
+        oldest_f=flatten(inputs.oldest_f, like, year=years) if "oldest_f" in inputs else None,
+    )
+
+
+def _with_default_ages(inputs: xr.Dataset, settings: Settings, like: xr.DataArray) -> Settings:
+    full, ages = settings.fully_selected_age, inputs.age.values
+    if full is None:
+        mean = inputs[[name for name in INPUTS[:5] if name in inputs]].mean(like.dims)
+        level = float(mean.terminal_f.max()) if "terminal_f" in mean else 0.5
+        pilot = _cohorts(mean, settings, xr.DataArray(0.0))
+        full = int(ages[terminal.first_full_age(pilot, level, settings.recent_years)])
+    mean_ages = settings.mean_f_ages or (full, int(ages[-2]))
+    return replace(settings, fully_selected_age=full, mean_f_ages=mean_ages)
+
+
+def _last_year_f(
+    c: Cohorts, inputs: xr.Dataset, settings: Settings, like: xr.DataArray
+) -> tuple[np.ndarray, list[Finding], np.ndarray | None]:
+    """F at age in the last year, findings on the way to it, and any index residuals."""
+    years, ages = settings.recent_years, inputs.sizes["age"]
+
+    def rule(level: np.ndarray) -> np.ndarray:
+        if settings.selectivity == "free":
+            return np.vstack([level, c.ratio * level[-1:]])
+        if settings.selectivity == "given":
+            pattern = flatten(inputs.selectivity, like, age=ages)
+            return level * pattern / pattern.max(0)
+        method = terminal.recent if settings.selectivity == "recent" else terminal.iterated
+        return method(c, level[0], years)
+
+    if settings.terminal_f == "given" and "age" in inputs.terminal_f.dims:
+        return flatten(inputs.terminal_f, like, age=ages), [], None
+    if settings.selectivity in ("recent", "iterated"):
+        _require_recent_catch(c, inputs, years)
+    found: list[Finding] = []
+    residuals = None
+    if settings.terminal_f == "solve":
+        f, failed = terminal.solved(c, years)
+        what = "No terminal F at the oldest age agrees with that of the years before"
+        remedy = "The numbers are then arbitrary. Give terminal_f, tune it, or use a plus group."
+        return f, list(checks.failure("terminal_f_unsolved", failed, what, remedy)), None
+    if settings.terminal_f == "tune":
+        problem = Tuning(c, rule, inputs.indices, int(inputs.age[0]))
+        count = ages - 1 if settings.selectivity == "free" else 1
+        f, failed, residuals = tune(problem, count, settings.index_error, settings.seed)
+        what = "The indices do not settle terminal F"
+        remedy = "Check that they follow the stock and cover its ages, or give terminal_f."
+        found += checks.failure("tuning_failed", failed, what, remedy)
+    else:
+        f = rule(flatten(inputs.terminal_f, like)[None])
+    if settings.selectivity == "iterated":
+        again = terminal.iterate_once(c, f, f.max(0), years)
+        unsettled = ~np.isclose(again, f, rtol=1e-4, atol=0).all(0)
+        what, remedy = "The iterated selectivity does not settle", 'Use selectivity="recent".'
+        found += checks.failure("selectivity_unsettled", unsettled, what, remedy)
+    return f, found, residuals
+
+
+def _require_recent_catch(c: Cohorts, inputs: xr.Dataset, years: int) -> None:
+    caught = c.catch[-years - 1 : -1, c.full : -1].any((0, 1))
+    if not caught.all():
+        raise InputError(
+            f"There is no catch at age {spans(inputs.age.values[c.full : -1])} in "
+            f"{spans(inputs.year.values[-years - 1 : -1])}, so those years give no selectivity. "
+            "Raise recent_years, lower plus_group, or give selectivity."
+        )
+
+
+def _dome(c: Cohorts, f: np.ndarray, settings: Settings, ages: np.ndarray) -> list[Finding]:
+    recent = terminal.relative_f(f[-settings.recent_years - 1 : -1], c.full)
+    above = np.median(recent[: c.full], axis=-1) > 1.25
+    message = (
+        f"In recent years F at age {spans(ages[: c.full][above])} was well above that of the fully "
+        "selected ages, but in the last year it is held to terminal F. If the fishery takes "
+        "mainly those ages, give selectivity or a younger fully_selected_age."
+    )
+    return [Finding("selectivity_capped", message)] if above.any() else []
+
+
+def _weighed(stock: xr.Dataset, settings: Settings) -> dict[str, xr.DataArray]:
+    """Biomass, SSB and the catch's weight, as far as the inputs allow."""
+    n, totals = stock.numbers_at_age, {}
+    if "stock_weight" in stock:
+        totals["biomass"] = (n, stock.stock_weight)
+    if "maturity" in stock:
+        before = (
+            settings.f_before_spawning * stock.fishing_mortality
+            + settings.m_before_spawning * stock.natural_mortality
+        )
+        totals["ssb"] = (n * np.exp(-before) * stock.maturity, stock.stock_weight)
+    if "catch_weight" in stock:
+        totals["catch_biomass"] = (stock.catch_at_age, stock.catch_weight)
+    result = {}
+    for name, (numbers, weight) in totals.items():
+        result[name] = (numbers * weight).sum("age", skipna=False)
+        units = (n.attrs.get("units", ""), weight.attrs.get("units", ""))
+        unit = "tonnes" if units in _TONNES else " x ".join(units)
+        result[name].attrs = {"units": unit} if all(units) else {}
+    return result
+
+
+def run(inputs: xr.Dataset, settings: Settings) -> xr.Dataset:
+    """The stock, with findings attached but not announced."""
+    like = draws_of({"inputs": inputs})
+    years, ages = inputs.year.values, inputs.age.values
+    settings = _with_default_ages(inputs, settings, like)
+    assert settings.mean_f_ages is not None
+    mean_ages = slice(settings.mean_f_ages[0] - ages[0], settings.mean_f_ages[1] - ages[0] + 1)
+    c = _cohorts(inputs, settings, like)
+    last_f, found, residuals = _last_year_f(c, inputs, settings, like)
+    n, f = back_calculate(c, last_f)
+    mean_f = f[:, mean_ages].mean(1)
+
+    units = {key: value for key, value in inputs.catch_at_age.attrs.items() if key == "units"}
+    stock = inputs.assign(
+        numbers_at_age=unflatten(n, like, year=years, age=ages).assign_attrs(units),
+        fishing_mortality=unflatten(f, like, year=years, age=ages),
+        recruits=unflatten(n[:, 0], like, year=years).assign_attrs(units),
+        mean_f=unflatten(mean_f, like, year=years),
+        terminal_f_decides=("year", checks.terminal_f_decides(c, last_f, mean_ages)),
+    )
+    stock = stock.assign(_weighed(stock, settings))
+    if residuals is not None:
+        names = inputs["index"].values
+        stock["index_residuals"] = unflatten(residuals, like, year=years, index=names)
+    stock.attrs = {
+        **units,
+        **({"plus_group": int(ages[-1])} if settings.plus_group else {}),
+        "fully_selected_age": settings.fully_selected_age,
+        "mean_f_ages": spans(ages[mean_ages]),
+        "vpa_settings": json.dumps(asdict(settings)),
+    }
+    if settings.selectivity == "recent" and settings.terminal_f != "solve":
+        found += _dome(c, f, settings, ages)
+    found += checks.absurdities(n, f, mean_f, years, ages)
+    return attach(stock, [*found, *checks.zero_catches(c, n, years, ages)])
