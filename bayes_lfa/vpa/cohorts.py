@@ -83,7 +83,9 @@ def _spare_shares(catch: np.ndarray) -> np.ndarray:
         return shares
     carried = np.zeros_like(catch[0])
     for year, caught in enumerate(catch):
-        carried = np.where(caught[-2:].all(0) | ~carried[-2:].all(0), caught, carried)
+        keep = caught == 0
+        keep[-2:] |= keep[-2:].any(0) & carried[-2:].all(0)  # compare the two in the same year
+        carried = np.where(keep, carried, caught)
         total = carried[-2:].sum(0)
         np.divide(carried[-2], total, out=shares[year], where=total > 0)
         carried = _a_year_older(carried, plus_group=True)

@@ -63,9 +63,11 @@ def _cohorts(inputs: xr.Dataset, settings: Settings, like: xr.DataArray) -> Coho
 def _with_default_ages(inputs: xr.Dataset, settings: Settings, like: xr.DataArray) -> Settings:
     full, ages = settings.fully_selected_age, inputs.age.values
     if full is None:
-        mean = inputs[[name for name in INPUTS[:5] if name in inputs]].mean(like.dims)
-        level = float(mean.terminal_f.max()) if "terminal_f" in mean else 0.5
-        pilot = _cohorts(mean, settings, xr.DataArray(0.0))
+        typical = inputs[[name for name in INPUTS[:5] if name in inputs]]
+        if like.dims:
+            typical = typical.median(like.dims, skipna=False)
+        level = float(typical.terminal_f.max()) if "terminal_f" in typical else 0.5
+        pilot = _cohorts(typical, settings, xr.DataArray(0.0))
         full = int(ages[terminal.first_full_age(pilot, level, settings.recent_years)])
     mean_ages = settings.mean_f_ages or (full, int(ages[-2]))
     return replace(settings, fully_selected_age=full, mean_f_ages=mean_ages)
@@ -135,6 +137,11 @@ def _dome(c: Cohorts, f: np.ndarray, settings: Settings, ages: np.ndarray) -> li
     return [Finding("selectivity_capped", message)] if above.any() else []
 
 
+def product_units(*units: str) -> dict[str, str]:
+    """The ``units`` attribute of numbers times weight, if both are known."""
+    return {"units": "tonnes" if units in _TONNES else " x ".join(units)} if all(units) else {}
+
+
 def _weighed(stock: xr.Dataset, settings: Settings) -> dict[str, xr.DataArray]:
     """Biomass, SSB and the catch's weight, as far as the inputs allow."""
     n, totals = stock.numbers_at_age, {}
@@ -151,9 +158,7 @@ def _weighed(stock: xr.Dataset, settings: Settings) -> dict[str, xr.DataArray]:
     result = {}
     for name, (numbers, weight) in totals.items():
         result[name] = (numbers * weight).sum("age", skipna=False)
-        units = (n.attrs.get("units", ""), weight.attrs.get("units", ""))
-        unit = "tonnes" if units in _TONNES else " x ".join(units)
-        result[name].attrs = {"units": unit} if all(units) else {}
+        result[name].attrs = product_units(*(x.attrs.get("units", "") for x in (n, weight)))
     return result
 
 

@@ -92,13 +92,13 @@ def solved(c: Cohorts, years: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def first_full_age(c: Cohorts, level: float, years: int) -> int:
-    """The youngest age, from the peak of the catch on, with 90% of the older ages' mean F.
+    """The youngest age, past the peak of the catch, with 90% of the older ages' mean F.
 
-    `c` holds one draw, the mean catch, so that no noisy draw has a definition of its own.
+    `c` holds one draw, the median catch, so that no noisy draw has a definition of its own.
     """
     f = back_calculate(c, recent(c, np.array([level]), years))[1]
     typical = np.median(f[:-1, :, 0], axis=0)
     oldest = len(typical) - 2
     peak = int(c.catch.sum((0, 2)).argmax())
-    ages = range(peak, oldest)
+    ages = range(peak + 1, oldest)
     return next((a for a in ages if typical[a] >= 0.9 * typical[a + 1 : -1].mean()), oldest)

@@ -125,7 +125,7 @@ def test_years_without_fishing_are_named(simulated):
     assert result.spr_percent[-1] == pytest.approx(100)
     with pytest.raises(InputError, match=r"Current F \(the mean of 2003\) is 0"):
         reference_points(result)
-    with pytest.raises(InputError, match="F is 0 at every age .* in every year"):
+    with pytest.raises(InputError, match=r"F is 0 at every age .* in every year"):
         per_recruit(*simulated(f=0), **WEIGHT, **STAGES)
 
 

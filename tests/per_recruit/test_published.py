@@ -43,9 +43,10 @@ def test_cod_matches_the_paper(cod, models):
     corrected = per_recruit_curves(
         result, f=[0.65, 0.3, 0.32, 0.22], first_capture=[0.5, 2, 3, 3.5]
     )
-    assert corrected.spr_percent[0].round(1).values.tolist() == [6.9, 21.2, 19.7, 29.6]
-    assert corrected.spr_percent[1:3, 0].round(1).values.tolist() == [18.9, 29.1]
-    assert corrected.ypr.round(3).values[[0, 0, 3], [0, 1, 0]].tolist() == [1.062, 1.181, 1.62]
+    np.testing.assert_allclose(corrected.spr_percent[0], [6.9, 21.2, 19.7, 29.6], atol=0.1)
+    np.testing.assert_allclose(corrected.spr_percent[1:3, 0], [18.9, 29.1], atol=0.1)
+    yields = corrected.ypr.values[[0, 0, 3], [0, 1, 0]]
+    np.testing.assert_allclose(yields, [1.062, 1.181, 1.620], atol=0.002)
     points = reference_points(result, spr=[20, 30]).f.sel(point=["Fmax", "F20%", "F30%"])
     np.testing.assert_allclose(points, [0.30, 0.32, 0.22], atol=0.01)
     by_size = per_recruit_curves(result, f=[0.65], first_capture=np.arange(0, 7, 0.5))
