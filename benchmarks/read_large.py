@@ -23,14 +23,14 @@ def main() -> None:
                 for stage, mean in (("male", 20), ("female", 26)):
                     lengths = rng.normal(mean, 2, PER_YEAR // 2)
                     file.writelines(f"{year}-07-01,{stage},{x:.2f}\n" for x in lengths)
-        start = time.perf_counter()
+        start = time.process_time()
         data = read_lengths(path, length_is="individual", class_width=0.5)
-        seconds, megabytes = time.perf_counter() - start, path.stat().st_size / 1e6
+        seconds, megabytes = time.process_time() - start, path.stat().st_size / 1e6
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
     print(
-        f"{float(data.counts.sum()):,.0f} animals from {megabytes:.0f} MB in {seconds:.1f} s "
-        f"({time.process_time():.1f} s of CPU with writing); peak memory {peak:.0f} MB"
+        f"{float(data.counts.sum()):,.0f} animals from {megabytes:.0f} MB in "
+        f"{seconds:.1f} s of CPU; peak memory {peak:.0f} MB"
     )
 
 

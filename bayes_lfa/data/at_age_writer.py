@@ -85,7 +85,7 @@ def write_at_age(
             rows = [[age, *row] for age, row in zip(ages, matrix.T.tolist(), strict=True)]
             body = "," + _lines([years], ",") + _lines(rows, ",")
         else:
-            header = [[1, CONTENT_CODES[quantity]], years[[0, -1]], ages[[0, -1]], [1]]
+            header = [[1, CONTENT_CODES[quantity]], [years[0], years[-1]], [ages[0], ages[-1]], [1]]
             body = "\n" + _lines([*header, *matrix.tolist()], "\t")
         # Other programs ignore the title and the corner cell, so the signature goes there.
         write_text(f"{quantity} {label} (bayes_lfa {zlib.crc32(body.encode()):08x}){body}", file)

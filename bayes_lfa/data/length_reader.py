@@ -118,7 +118,7 @@ def read_lengths(
     require_within(table.source, size, MAX_VALUES, "samples x stages x classes", remedy)
     cell = (sample * shape[1] + stage) * shape[2] + classes.index
     counts = np.bincount(cell.ravel(), animals.ravel(), size).reshape(shape)
-    occupied = counts.any(axis=(1, 2))
+    occupied = counts.sum(axis=(1, 2)) > 0
     samples["ess"] = np.nan
     if "ess" in layout.named:
         samples["ess"] = read_ess(table, layout.named["ess"], sample.ravel(), occupied)

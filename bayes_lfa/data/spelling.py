@@ -62,7 +62,7 @@ def is_word(cell: Cell) -> bool:
 
 def could_be_thousands(text: str) -> bool:
     """Whether a number, like 1,234 or 1.234, reads in two ways."""
-    return _EITHER.fullmatch(text) is not None
+    return len(text) > 4 and _EITHER.fullmatch(text) is not None
 
 
 def to_number(text: str, mark: str = ".") -> float | None:
