@@ -1,5 +1,7 @@
 """Abundance, year-class strength and total mortality from age groups, with or without draws."""
 
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -8,7 +10,7 @@ from bayes_lfa.classical.modes import NotIdentifiedError
 from bayes_lfa.core.errors import InputError, require_choice, spans
 from bayes_lfa.core.findings import Finding, announce, attach, findings
 
-AtAge = xr.DataArray | pd.DataFrame | pd.Series
+AtAge: TypeAlias = xr.DataArray | pd.DataFrame | pd.Series
 
 
 def _at_age(values: AtAge, plus_group: bool | None = None) -> xr.DataArray:

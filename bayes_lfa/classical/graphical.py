@@ -164,7 +164,7 @@ def _extent(level: np.ndarray, peak: int, following: np.ndarray) -> tuple[int, n
     `level` is each class's height as a share of the peak's, and `following` are the later peaks.
     """
     troughs = [peak + level[peak:later].argmin() for later in following]
-    trough = next((t for t in troughs if level[t] < 0.8), level.size - 1)
+    trough = next((int(t) for t in troughs if level[t] < 0.8), level.size - 1)
     left = level[:peak]
     start = np.flatnonzero((left < ONE_SD / 2) & (left < np.append(0, left[:-1]))).max(initial=0)
     foot = np.flatnonzero(left < FOOT).max(initial=start) + 1

@@ -185,7 +185,7 @@ def elefan(
     ranges.append(_range("k", k, SLOWEST_K))
     # Each band of K has its own search, so that one lucky ridge cannot hide the others.
     rng, times = stream(seed, "elefan"), [(0, 1)] * (3 if seasonal else 1)
-    bands = pairwise(np.linspace(*np.log(ranges[1]), BANDS + 1))
+    bands = pairwise(np.log(np.geomspace(*ranges[1], BANDS + 1)))
     boxes = (np.array([np.log(ranges[0]), band, *times]) for band in bands)
     *rows, explained = np.hstack([_search(peaks, box, rng) for box in boxes])
     curves, best = np.array(rows), explained.max()
