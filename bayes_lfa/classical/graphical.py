@@ -167,13 +167,13 @@ def _extent(level: np.ndarray, peak: int, following: np.ndarray) -> tuple[int, n
     trough = next((int(t) for t in troughs if level[t] < 0.8), level.size - 1)
     left = level[:peak]
     start = np.flatnonzero((left < ONE_SD / 2) & (left < np.append(0, left[:-1]))).max(initial=0)
-    foot = np.flatnonzero(left < FOOT).max(initial=start) + 1
+    foot = int(np.flatnonzero(left < FOOT).max(initial=start)) + 1
     reach = max(peak - foot, 1)
     if level[min(peak + reach + 1, trough)] > 3 * FOOT:  # the next group lifts the right flank
-        reach = peak - np.flatnonzero(left < ONE_SD).max(initial=0)
+        reach = peak - int(np.flatnonzero(left < ONE_SD).max(initial=0))
     first = max(min(foot, peak - 1), 1)  # the end classes may be open
     return (
-        start,
+        int(start),
         np.arange(first, min(max(peak + reach, first + 2), trough, level.size - 2) + 1),
         trough,
     )

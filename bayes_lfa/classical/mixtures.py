@@ -223,6 +223,9 @@ def _doubts(
     if simpler and simpler[-1][0] < result.chi_square + AS_GOOD:
         message = f"{model.groups - 1} groups fit as well as {model.groups}."
         found.append(Finding("too_many_groups", f"{message} {advice}", True))
+    if result.df < model.groups:
+        message = f"With {result.df:.0f} df left, these groups could trace any sample's bumps."
+        found.append(Finding("too_few_classes", f"{message} Use finer classes. {advice}", True))
     for deviance, theta in maxima:
         mean = model.unpack(theta)[1]
         apart = (np.abs(mean - table["mean"]) > np.fmax(table["sd"], 2 * table["mean_se"])).any()

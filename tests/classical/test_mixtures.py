@@ -116,6 +116,8 @@ def test_one_group_is_not_passed_off_as_three(simulated):
 def test_too_few_groups_or_classes_are_reported(simulated):
     assert "poor_fit" in codes(classical.normsep(simulated(*TWO), 1))
     assert "cannot settle" in classical.normsep(simulated(*TWO, width=4), 3).failure
+    nearly = LengthData(label_counts([[[20, 300, 200, 30, 150, 250, 40]]], np.arange(8), 0))
+    assert "too_few_classes" in codes(classical.normsep(nearly, 2))
 
 
 def test_display_has_the_table_and_test(simulated):
