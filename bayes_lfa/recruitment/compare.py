@@ -121,7 +121,7 @@ def _score(
 ) -> tuple[xr.Dataset, Convergence]:
     """One model's scores by year, and the worst convergence of all its fits."""
     data, settings = model._data, model._settings
-    checks = []
+    checks: list[Convergence] = []
 
     def predict(tasks: list[tuple[np.ndarray, np.ndarray]]) -> list[xr.Dataset]:
         """For each pair of years to predict and years to learn from, the held-out scores."""

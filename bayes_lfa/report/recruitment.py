@@ -26,7 +26,7 @@ def recruitment_curve(
     A year class is the year of recruitment less `recruit_age`, which is the stock's lag by default.
     """
     figure, ax = style.single(ax, (6.5, 4.4))
-    data, response = fit.tree["constant_data"], fit.response()
+    data, response = fit.tree["constant_data"].to_dataset(), fit.response()
     age = int(data["lag"][0]) if recruit_age is None else recruit_age
     require_number("recruit_age", age, at_least=0)
     _response(ax, response, interval)
@@ -48,7 +48,7 @@ def recruitment_curve(
 @style.styled
 def recruitment_effects(fit: RecruitmentFit, *, interval: float = INTERVAL) -> Figure:
     """Recruits against each covariate, with the stock and the other covariates at their means."""
-    data = fit.tree["constant_data"]
+    data = fit.tree["constant_data"].to_dataset()
     names = data["predictor"].values[1:].tolist()
     if not names:
         raise InputError("This model has no covariates to plot. Use recruitment_curve.")
@@ -79,7 +79,7 @@ def recruitment_series(
 ) -> Figure:
     """Recruits by year, with the fit and a forecast: by default, the one that the lags fix."""
     figure, ax = style.single(ax)
-    data = fit.tree["constant_data"]
+    data = fit.tree["constant_data"].to_dataset()
     forecast = fit.forecast() if forecast is None else forecast
     fitted = fit.fitted["median_recruits"]
     years = fitted["year"].values
@@ -121,5 +121,5 @@ def _points(ax: Axes, summary: xr.Dataset, nudge: float, edge: str, face: str, l
 
 def _predictor_label(fit: RecruitmentFit, response: xr.Dataset) -> str:
     name = response.attrs["predictor"]
-    lag = int(fit.tree["constant_data"]["lag"].sel(predictor=name))
+    lag = int(fit.tree["constant_data"].to_dataset()["lag"].sel(predictor=name))
     return f"{name} (lag {lag})" if lag else name

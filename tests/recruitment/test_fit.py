@@ -12,6 +12,7 @@ from bayes_lfa.core.findings import AssessmentWarning, Finding, attach
 from bayes_lfa.inference.priors import Prior, lognormal
 from bayes_lfa.inference.summary import summarize
 from bayes_lfa.recruitment import Recruitment, RecruitmentFit
+from bayes_lfa.vpa import vpa as run_vpa
 
 
 def covers(fit, truth, interval=0.99):
@@ -185,6 +186,24 @@ def test_a_vpas_uncertainty_reaches_the_curve_with_nothing_fed_back(fit, vpa, ta
 def test_imputations_do_not_hide_a_poor_run(vpa, table):
     model = Recruitment(vpa, covariates={"temperature": 2}, covariate_data=table, imputations=4)
     assert "not_converged" in untrustworthy(model.fit(seed=1, tune=1, draws=200, progress=False))
+
+
+def test_the_packages_own_vpa_is_accepted(table):
+    strength = table.set_index("year")["recruits"].dropna()
+    catch = pd.DataFrame({age: strength.shift(age - 2) * 0.4**age for age in range(2, 6)}).dropna()
+    stock = run_vpa(
+        catch.rename_axis(columns="age").stack().to_xarray(),
+        natural_mortality={"median": 0.3, "cv": 0.2},
+        terminal_f=0.6,
+        stock_weight=[1, 2, 3, 4],
+        maturity=[0, 1, 1, 1],
+        draws=50,
+    )
+    undecided = stock["year"].values[~stock["terminal_f_decides"].values]
+    assert undecided[-1] < 2012
+    description = repr(Recruitment(stock))
+    assert "ssb (lag 2)" in description
+    assert f"1988-{undecided[-1]} ({len(undecided) - 2})" in description
 
 
 def test_vpa_options_and_bad_draws(vpa):
