@@ -126,7 +126,7 @@ def per_recruit_curves(
     result: xr.Dataset,
     *,
     f: Sequence[float] | np.ndarray | None = None,
-    first_capture: Sequence[float] | np.ndarray | None = None,
+    first_capture: Sequence[float] | np.ndarray | str | None = None,
 ) -> xr.Dataset:
     """YPR and %SPR of the current fishery over F, and over size at first capture if it is given.
 
@@ -138,7 +138,8 @@ def per_recruit_curves(
         By default 41 values from 0 to twice current F, or to 1 if that is more.
     first_capture
         Lengths if the analysis used a fit, weights for `weight_per_recruit`, and otherwise ages.
-        Smaller animals are spared, and the rest keep their selectivity.
+        Smaller animals are spared, and the rest keep their selectivity. ``"auto"`` spans the
+        stock's sizes.
 
     Returns
     -------
@@ -149,6 +150,9 @@ def per_recruit_curves(
     level = fishery.level()
     if f is None:
         f = np.linspace(0, max(2 * np.median(level), 1), 41)
+    if isinstance(first_capture, str):
+        require_choice("first_capture, if not sizes,", first_capture, ["auto"])
+        first_capture = _sizes_of(fishery)
     coords = {
         name: [require_number(name, x, at_least=0) for x in np.ravel(values)]
         for name, values in (("first_capture", first_capture), ("f", f))
@@ -158,6 +162,16 @@ def per_recruit_curves(
     multipliers = [x / level for x in coords["f"]]
     values = fishery.evaluate([(x, size) for size in sizes for x in multipliers])
     return attach(_with_current(fishery.labelled(values, **coords), fishery), findings(result))
+
+
+def _sizes_of(fishery: Fishery) -> np.ndarray:
+    if fishery.population is not None:
+        mean = fishery.population.mean(over_draws(fishery.population))
+        smallest = max(float((mean.mean_length - 2 * mean.sd_length).min()), 0)
+        return np.linspace(smallest, float(mean.mean_length.max()), 16)
+    if fishery.settings["basis"] == "age":
+        return fishery.stock.age.values
+    return np.linspace(0, fishery.settings["top_class"], 16)
 
 
 def compare_options(result: xr.Dataset, options: Mapping[str, Mapping[str, float]]) -> xr.Dataset:

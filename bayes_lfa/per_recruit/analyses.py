@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_lfa.biology.population import population_of, weight_curve
+from bayes_lfa.biology.population import mature_components, population_of, weight_curve
 from bayes_lfa.core.errors import InputError, require_choice, require_number, spans
-from bayes_lfa.core.findings import announce, attach, findings
+from bayes_lfa.core.findings import Finding, announce, attach, findings
 from bayes_lfa.per_recruit.arrays import drawn, draws_of, labelled, refuse_cells, select, whole
 from bayes_lfa.per_recruit.fishery import Fishery, assess
 from bayes_lfa.per_recruit.from_tables import weight_classes
@@ -88,13 +88,15 @@ def per_recruit(
         settings |= {"basis": "age", "weight_unit": unit, "size_unit": "years"}
     else:
         a, b, unit = weight_curve(weight_at_length)  # type: ignore[arg-type]
+        fit = population_of(fit)
+        mature = mature_components(fit, mature_stages, maturity)
         settings |= {
             "basis": "length",
             "weight_unit": unit,
-            "size_unit": population_of(fit).attrs.get("length_unit", ""),
+            "size_unit": fit.attrs.get("length_unit", ""),
             "weight_at_length": {"a": a, "b": b},
-            "mature_stages": mature_stages,
-            "maturity": maturity,
+            "mature_stages": None if mature is None else fit.stage.values[mature].tolist(),
+            "maturity": maturity and {key: float(value) for key, value in maturity.items()},
             "catch_time": require_number("catch_time", catch_time, at_least=0, at_most=1),
             "spawning_time": require_number("spawning_time", spawning_time, at_least=0, at_most=1),
             "growth_cv": None if growth_cv is None else _cv(growth_cv, at_least=0),
@@ -277,6 +279,12 @@ def weight_per_recruit(
     stock = _plain_stock({"f": f, "natural_mortality": natural_mortality}, draws, seed)
     result = assess(Fishery(stock.assign(fishing_mortality=stock.f), None, settings), "split")
     result["transition"] = xr.DataArray(transition, {"to_weight": weight, "from_weight": weight})
+    if (left := np.exp(-float(stock.natural_mortality.median()) * (last_year + 1))) > 0.02:
+        message = (
+            f"Unfished, {left:.0%} of recruits outlive year {last_year}, and their spawning is not "
+            "counted, which makes %SPR too high. Raise last_year unless they really die then."
+        )
+        attach(result, [Finding("life_cut_short", message)])
     announce(findings(result))
     return result
 

@@ -19,7 +19,7 @@ from bayes_lfa.per_recruit.arrays import (
     whole,
 )
 from bayes_lfa.per_recruit.schedule import check_biology
-from bayes_lfa.vpa.run import NEGLIGIBLE, Settings, run
+from bayes_lfa.vpa.run import Settings, negligible, run
 from bayes_lfa.vpa.tuning import checked_indices
 
 _LARGEST_F = 100
@@ -242,8 +242,8 @@ def _chosen_ages(
         message = (
             f"The VPA starts at age {first}. The catch at age {spans(range(youngest, first))} is "
             f"left out: {float(left.sum() / yearly.sum()):.2%} of all numbers, and at most "
-            f"{float(share.max()):.2%} in a year ({int(share.idxmax())}). F and %SPR do not count "
-            "it; if it is large, lower recruit_age."
+            f"{float(share.max()):.2%} in a year ({share.to_series().idxmax()}). F and %SPR "
+            "do not count it; if it is large, lower recruit_age."
         )
         found.append(Finding("young_catch_left_out", message))
     return kept, found
@@ -263,7 +263,7 @@ def _pooled(name: str, array: xr.DataArray, catch: xr.DataArray, plus_group: int
 
 def _check_f(inputs: xr.Dataset) -> None:
     catch = inputs.catch_at_age
-    uncaught = catch.isel(year=-1, drop=True) <= NEGLIGIBLE * catch.max(["year", "age"])
+    uncaught = negligible(catch).isel(year=-1, drop=True)
     for name in ("terminal_f", "selectivity", "oldest_f"):
         if name not in inputs:
             continue

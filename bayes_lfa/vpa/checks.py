@@ -27,7 +27,7 @@ def terminal_f_decides(c: Cohorts, terminal: np.ndarray, mean_ages: slice) -> np
         n, f = back_calculate(c.part(draws=some), factor * terminal[:, some])
         totals.append(np.stack([n.sum(1), f[:, mean_ages].mean(1)]))
     change = np.abs(totals[1] - totals[0]) / totals[0].clip(min=1e-300)
-    return (np.median(change, axis=-1) > 0.1).any(0)
+    return np.median(change, axis=-1).max(0) > 0.1
 
 
 def absurdities(
@@ -47,9 +47,9 @@ def absurdities(
     )
     high = mean_f > ENORMOUS_F
     what = f"Mean F is over {ENORMOUS_F:g} in {spans(years[high.any(1)])}"
-    yield from failure("f_enormous", high.any(0), what, remedy)
+    yield from failure("f_enormous", high.max(0), what, remedy)
     cells = (f > ENORMOUS_F).mean(-1) > TAIL
-    if cells.any() and not high.any():
+    if cells.any() and high.any(0).mean() <= TAIL:
         where = _cells(cells, years, ages)
         yield Finding("f_at_age_enormous", f"F is over {ENORMOUS_F:g} at {where}. {remedy}")
     typical = np.median(n[:, 0], axis=0)

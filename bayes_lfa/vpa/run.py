@@ -17,8 +17,6 @@ INPUTS = (
     *("catch_at_age", "natural_mortality", "terminal_f", "selectivity", "oldest_f"),
     *("stock_weight", "catch_weight", "maturity", "indices"),
 )
-# Keys leave catches such as 1e-20. Dividing by them would turn rounding into animals.
-NEGLIGIBLE = 1e-9
 _TONNES = {("millions", "g"), ("thousands", "kg")}
 
 
@@ -45,12 +43,17 @@ def inputs_of(stock: xr.Dataset) -> tuple[xr.Dataset, Settings]:
     return inputs, Settings(**json.loads(stock.attrs["vpa_settings"]))
 
 
+def negligible(catch: xr.DataArray) -> xr.DataArray:
+    """Catches that count as zero. Keys leave some like 1e-20, which must not become animals."""
+    return catch <= 1e-9 * catch.sum("age", skipna=False).median("year", skipna=False)
+
+
 def _cohorts(inputs: xr.Dataset, settings: Settings, like: xr.DataArray) -> Cohorts:
     years, ages = inputs.sizes["year"], inputs.sizes["age"]
-    catch = flatten(inputs.catch_at_age, like, year=years, age=ages)
+    catch = inputs.catch_at_age.where(~negligible(inputs.catch_at_age), 0)
     full = settings.fully_selected_age
     return Cohorts(
-        catch=np.where(catch > NEGLIGIBLE * catch.max((0, 1)), catch, 0),
+        catch=flatten(catch, like, year=years, age=ages),
         m=flatten(inputs.natural_mortality, like, year=years, age=ages),
         pope=settings.equation == "pope",
         plus_group=settings.plus_group,

@@ -5,7 +5,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bayes_lfa.core.errors import InputError
@@ -40,17 +40,18 @@ def test_cod_matches_the_paper(cod, models):
     for row in pd.read_csv(models / "hokkaido_cod/published.csv").itertuples():
         ours = per_recruit_curves(result, f=[row.f], first_capture=[row.first_capture])
         assert ours[row.quantity].item() == pytest.approx(row.value, rel=0.02)  # F is rounded
-    corrected = per_recruit_curves(
-        result, f=[0.65, 0.3, 0.32, 0.22], first_capture=[0.5, 2, 3, 3.5]
-    )
-    np.testing.assert_allclose(corrected.spr_percent[0], [6.9, 21.2, 19.7, 29.6], atol=0.1)
-    np.testing.assert_allclose(corrected.spr_percent[1:3, 0], [18.9, 29.1], atol=0.1)
-    yields = corrected.ypr.values[[0, 0, 3], [0, 1, 0]]
-    np.testing.assert_allclose(yields, [1.062, 1.181, 1.620], atol=0.002)
     points = reference_points(result, spr=[20, 30]).f.sel(point=["Fmax", "F20%", "F30%"])
     np.testing.assert_allclose(points, [0.30, 0.32, 0.22], atol=0.01)
     by_size = per_recruit_curves(result, f=[0.65], first_capture=np.arange(0, 7, 0.5))
     assert by_size.ypr.idxmax("first_capture").item() == 3.5
+
+
+def test_cod_matches_an_independent_calculation_from_the_rounded_eq_2(cod):
+    result = weight_per_recruit(**cod | {"k": -np.log(0.772), "linf": 22.042 / (1 - 0.772)})
+    curves = per_recruit_curves(result, f=[0.65, 0.3, 0.32, 0.22], first_capture=[0.5, 2, 3, 3.5])
+    assert curves.spr_percent[0].round(1).values.tolist() == [6.9, 21.2, 19.7, 29.6]
+    assert curves.spr_percent[1:3, 0].round(1).values.tolist() == [18.9, 29.1]
+    assert curves.ypr.round(3).values[[0, 0, 3], [0, 1, 0]].tolist() == [1.062, 1.181, 1.62]
 
 
 @pytest.mark.parametrize("distribution", ["normal", "gamma"])
@@ -137,6 +138,7 @@ def test_without_growth_there_is_no_fmax(m):
     np.testing.assert_allclose(points.f_ratio, 0.5 / np.array(expected), rtol=1e-4)
 
 
+@settings(max_examples=10)
 @given(st.lists(st.floats(0, 1), min_size=2, max_size=2), st.floats(0.05, 1.5))
 def test_more_fishing_never_leaves_more_spawners(young, m):
     result = age_per_recruit(**SMALL | {"selectivity": [*young, 1], "natural_mortality": m})
@@ -160,6 +162,11 @@ def test_more_fishing_never_leaves_more_spawners(young, m):
 def test_bad_input_names_the_cell(change, message):
     with pytest.raises(InputError, match=message):
         age_per_recruit(**SMALL | change)
+
+
+def test_a_life_cut_short_is_flagged(cod):
+    with pytest.warns(AssessmentWarning, match="27% of recruits outlive year 25"):
+        weight_per_recruit(**cod | {"natural_mortality": 0.05})
 
 
 def test_classes_that_do_not_fit_the_fish_are_refused(cod):

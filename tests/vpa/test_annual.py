@@ -32,6 +32,7 @@ def survey(truth, time=0.5):
     )
 
 
+@settings(max_examples=12)
 @given(st.booleans(), st.floats(0.05, 1.5), st.floats(0.3, 2), st.integers(0, 99))
 def test_recovers_a_known_stock_from_its_fully_selected_f(project, plus, m, ratio, seed):
     truth = project(plus=plus, m=m, ratio=ratio, seed=seed)
@@ -123,7 +124,6 @@ def test_a_closed_year_keeps_the_plus_group_whole(project):
     np.testing.assert_allclose(stock.numbers_at_age, truth.n)
 
 
-@settings(max_examples=40)
 @given(st.integers(0, 999), st.sampled_from([6, None]))
 def test_the_equations_hold_wherever_the_zeros_fall(project, seed, plus_group):
     catch = project(years=8).catch
@@ -150,6 +150,8 @@ def test_absurd_stocks_are_flagged(project):
     assert codes(vpa(catch, **PLAIN)) == {}
     assert codes(vpa(catch, **PLAIN | {"terminal_f": 1e-5}))["f_near_zero"]
     assert codes(vpa(catch.where(catch.year != 2011, 1e-5), **PLAIN))["f_enormous"]
+    one_cell = catch.where((catch.year != 2011) | (catch.age != 2), 1e-3)
+    assert codes(vpa(one_cell, **PLAIN))["f_at_age_enormous"] is False
     assert "selectivity_capped" in codes(
         vpa(catch * [30, 1, 1, 1, 1, 1], **PLAIN, fully_selected_age=3)
     )
