@@ -1,1 +1,102 @@
-"""Bayesian length-frequency analysis."""
+"""Bayesian length-frequency analysis: from lengths to ages, fishing mortality and %SPR.
+
+Importing the package does not import PyMC; building or fitting a model does.
+"""
+
+from bayes_lfa import classical
+from bayes_lfa.ageing import catch_at_age, slice_ages, z_values
+from bayes_lfa.assessment import Assessment, assess, load, save
+from bayes_lfa.core.errors import InputError
+from bayes_lfa.core.findings import AssessmentWarning, findings
+from bayes_lfa.data import (
+    LengthData,
+    read_at_age,
+    read_indices,
+    read_lengths,
+    read_lowestoft,
+    write_at_age,
+)
+from bayes_lfa.data.raising import raise_catch
+from bayes_lfa.inference.priors import Prior
+from bayes_lfa.inference.summary import summarize
+from bayes_lfa.mixture import (
+    LengthMixture,
+    MixtureFit,
+    aic_table,
+    compare_fits,
+    fit_maximum_likelihood,
+)
+from bayes_lfa.per_recruit import (
+    age_per_recruit,
+    compare_options,
+    per_recruit,
+    per_recruit_curves,
+    reference_points,
+    weight_per_recruit,
+)
+from bayes_lfa.recruitment import (
+    Recruitment,
+    RecruitmentFit,
+    classical_recruitment,
+    compare_recruitment,
+    parent_stock,
+)
+from bayes_lfa.report import plots
+from bayes_lfa.report.page import write_report
+from bayes_lfa.simulation import simulate_stock
+from bayes_lfa.vpa import (
+    maturity_at_age,
+    retrospective,
+    seasonal_vpa,
+    uncertainty_sources,
+    vpa,
+    weight_at_age,
+)
+
+__all__ = [
+    "Assessment",
+    "AssessmentWarning",
+    "InputError",
+    "LengthData",
+    "LengthMixture",
+    "MixtureFit",
+    "Prior",
+    "Recruitment",
+    "RecruitmentFit",
+    "age_per_recruit",
+    "aic_table",
+    "assess",
+    "catch_at_age",
+    "classical",
+    "classical_recruitment",
+    "compare_fits",
+    "compare_options",
+    "compare_recruitment",
+    "findings",
+    "fit_maximum_likelihood",
+    "load",
+    "maturity_at_age",
+    "parent_stock",
+    "per_recruit",
+    "per_recruit_curves",
+    "plots",
+    "raise_catch",
+    "read_at_age",
+    "read_indices",
+    "read_lengths",
+    "read_lowestoft",
+    "reference_points",
+    "retrospective",
+    "save",
+    "seasonal_vpa",
+    "simulate_stock",
+    "slice_ages",
+    "summarize",
+    "uncertainty_sources",
+    "vpa",
+    "weight_at_age",
+    "weight_per_recruit",
+    "write_at_age",
+    "write_report",
+    "z_values",
+]

@@ -62,9 +62,37 @@ class Prior:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Prior) and self.to_dict() == other.to_dict()
 
+    def frozen(self) -> Any:
+        """The same distribution from ``scipy.stats``, for densities and quantiles."""
+        from scipy import stats
+
+        first, second, third = (*self.parameters.values(), 0, 0)[:3]
+        makers = {
+            "Normal": lambda: stats.norm(first, second),
+            "StudentT": lambda: stats.t(first, second, third),
+            "LogNormal": lambda: stats.lognorm(second, scale=math.exp(first)),
+            "HalfNormal": lambda: stats.halfnorm(scale=first),
+            "HalfStudentT": lambda: _half_t()(first, scale=second),
+            "Exponential": lambda: stats.expon(scale=1 / first),
+            "Gamma": lambda: stats.gamma(first, scale=1 / second),
+            "Beta": lambda: stats.beta(first, second),
+            "Uniform": lambda: stats.uniform(first, second - first),
+        }
+        return makers[self.distribution]()
+
     def to_dict(self) -> dict[str, Any]:
         """The mapping that stands for this prior in settings."""
         return {"distribution": self.distribution, **self.parameters}
+
+
+def _half_t() -> Any:
+    from scipy import stats
+
+    class HalfT(stats.rv_continuous):
+        def _cdf(self, x: np.ndarray, nu: float) -> np.ndarray:
+            return 2 * stats.t.cdf(x, nu) - 1
+
+    return HalfT(a=0)
 
 
 def lognormal(median: float, log_sd: float) -> Prior:
@@ -99,15 +127,8 @@ def override(
 
 
 def variable(name: str, prior: Prior, **kwargs: Any) -> Any:
-    """Add a random variable with this prior to the PyMC model in context.
-
-    Its parameters are shared variables, so priors scaled to new data need no new compilation.
-    """
+    """Add a random variable with this prior to the PyMC model in context."""
     import pymc as pm
-    import pytensor
 
-    parameters = {
-        key: pytensor.shared(np.float64(value), name=f"{name}_prior_{key}")
-        for key, value in prior.parameters.items()
-    }
+    parameters = {key: np.float64(value) for key, value in prior.parameters.items()}
     return getattr(pm, prior.distribution)(name, **parameters, **kwargs)

@@ -1,12 +1,7 @@
-"""Compile a PyMC model once, and sample it with nutpie."""
+"""Sample a PyMC model with nutpie."""
 
-import ctypes
-import dataclasses
 import secrets
-import warnings
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,8 +10,11 @@ from threadpoolctl import threadpool_limits
 
 from bayes_lfa.core.errors import InputError, require_number
 from bayes_lfa.core.uncertain import DRAW_DIMS, stream
+from bayes_lfa.inference.functions import initial_values, model_functions, split
+from bayes_lfa.inference.geometry import Geometry
 
-_DOUBLES = ctypes.POINTER(ctypes.c_double)
+_STATS = ("diverging", "energy", "logp", "n_steps", "depth", "step_size", "maxdepth_reached")
+_SMALL = 50  # parameters; below this, threads lose more in waiting for Python than they gain
 
 
 def choose_seed(seed: int | None) -> int:
@@ -28,117 +26,29 @@ def choose_seed(seed: int | None) -> int:
     return int(seed)
 
 
-@dataclass(frozen=True)
-class _Graph:
-    """A model's density and outputs, with the inputs that may differ between two uses of it."""
-
-    outputs: list[Any]
-    values: list[Any]
-    shared: list[Any]
-    signature: tuple[Any, ...]
-
-    @classmethod
-    def of(cls, model: Any) -> "_Graph":
-        from pytensor.compile import SharedVariable
-        from pytensor.graph.traversal import graph_inputs
-
-        outputs = [model.logp(), *model.replace_rvs_by_values(model.unobserved_RVs)]
-        shared = [v for v in graph_inputs(outputs) if isinstance(v, SharedVariable)]
-        signature = (
-            [v.name for v in model.unobserved_RVs],
-            [(v.name, v.type) for v in model.value_vars],
-            [(v.name, np.shape(v.get_value())) for v in shared],
-            {name: int(np.size(labels)) for name, labels in model.coords.items()},
-            dict(model.named_vars_to_dims),
-        )
-        return cls(outputs, list(model.value_vars), shared, signature)
-
-    def same_as(self, other: "_Graph") -> bool:
-        from pytensor.graph.basic import equal_computations
-
-        return self.signature == other.signature and equal_computations(
-            self.outputs, other.outputs, self.values + self.shared, other.values + other.shared
-        )
-
-
-_RECENT: deque[tuple[_Graph, Any]] = deque(maxlen=8)
-
-
-def _compile(model: Any) -> Any:
-    """nutpie's compiled model, reused if a recent one differs in its data alone."""
-    import nutpie
-
-    graph = _Graph.of(model)
-    for known, compiled in _RECENT:
-        if graph.same_as(known):
-            used = {
-                v.name for f in (compiled.logp_func, compiled.expand_func) for v in f.get_shared()
-            }
-            return compiled.with_data(
-                **{v.name: v.get_value() for v in graph.shared if v.name in used}
-            )
-    with warnings.catch_warnings():
-        # Advice to PyTensor's and Numba's own users, on which ours cannot act.
-        warnings.filterwarnings("ignore", message=".*could not link to a BLAS.*")
-        warnings.filterwarnings("ignore", message=".*is faster on contiguous arrays.*")
-        compiled = nutpie.compile_pymc_model(model, jitter_rvs=set())
-    names = [v.name for v in graph.shared]
-    if None not in names and len(set(names)) == len(names):
-        _RECENT.appendleft((graph, compiled))
-    return compiled
-
-
 class Sampler:
-    """A compiled model. Points are flat arrays on PyMC's unconstrained scale."""
+    """A model ready to sample. Points are flat arrays on PyMC's unconstrained scale."""
 
     def __init__(self, model: Any) -> None:
         self.model = model
-        self._compiled = _compile(model)
-        names, slices, shapes = self._compiled.shape_info
-        self._outputs = dict(zip(names, zip(slices, shapes, strict=True), strict=True))
+        self._start = initial_values(model)
+        self._functions = model_functions(model, self._start)
+        self.log_density = self._functions.density()
 
     def initial_point(self) -> np.ndarray:
         """The model's own starting point."""
-        from pymc.initial_point import make_initial_point_fn
-
-        function = make_initial_point_fn(model=self.model, return_transformed=True)
-        point = function(0)
-        return np.concatenate([np.ravel(point[v.name]) for v in self.model.value_vars])
+        return np.concatenate([np.ravel(value) for value in self._start])
 
     def positions(self) -> dict[str, slice]:
         """Where each free variable lies in a point."""
-        found, start = {}, 0
-        for value in self.model.value_vars:
-            size = int(np.prod(self._outputs[value.name][1]))
-            found[self.model.values_to_rvs[value].name] = slice(start, start + size)
-            start += size
-        return found
+        bounds = np.cumsum([0, *(value.size for value in self._start)])
+        return {rv.name: slice(*bounds[i : i + 2]) for i, rv in enumerate(self.model.free_RVs)}
 
-    def log_density(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        """The log posterior density and its gradient; minus infinity where it is undefined."""
-        point = np.ascontiguousarray(point, dtype=float)
-        gradient, value = np.empty_like(point), ctypes.c_double()
-        failed = self._compiled.compiled_logp_func.ctypes(
-            point.size,
-            point.ctypes.data_as(_DOUBLES),
-            gradient.ctypes.data_as(_DOUBLES),
-            ctypes.byref(value),
-            self._compiled.user_data.ctypes.data,
-        )
-        return (-np.inf, np.zeros_like(point)) if failed else (value.value, gradient)
-
-    def evaluate(self, point: np.ndarray) -> dict[str, np.ndarray]:
-        """Every variable of the model at a point, on its own scale."""
-        point = np.ascontiguousarray(point, dtype=float)
-        flat = np.full(self._compiled.n_expanded, np.nan)
-        self._compiled.compiled_expand_func.ctypes(
-            point.size,
-            flat.size,
-            point.ctypes.data_as(_DOUBLES),
-            flat.ctypes.data_as(_DOUBLES),
-            self._compiled.user_data.ctypes.data,
-        )
-        return {name: flat[where].reshape(shape) for name, (where, shape) in self._outputs.items()}
+    def evaluate(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Every variable of the model, on its own scale, at the points on the last axis."""
+        flat = self._functions.variables(np.reshape(points, (-1, points.shape[-1])))
+        values = split(flat.reshape(*points.shape[:-1], -1), self._functions.shapes)
+        return {rv.name: v for rv, v in zip(self.model.unobserved_RVs, values, strict=True)}
 
     def sample(
         self,
@@ -158,25 +68,57 @@ class Sampler:
         Each chain starts within `jitter` of `start`, which is the model's initial point by
         default. `low_rank` lets the mass matrix learn correlations.
         """
+        points, stats = self.walk(
+            Geometry.plain(self.initial_point() if start is None else start, jitter),
+            seed=seed,
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            target_accept=target_accept,
+            progress=progress,
+            low_rank=low_rank,
+        )
+        return self.labelled(points, stats)
+
+    def walk(
+        self,
+        geometry: Geometry,
+        *,
+        seed: int,
+        draws: int,
+        tune: int,
+        chains: int,
+        target_accept: float,
+        progress: bool,
+        low_rank: bool = False,
+    ) -> tuple[np.ndarray, xr.Dataset]:
+        """Points by chain and draw, and the sampler's statistics. Chains start near the centre."""
         import nutpie
+        from nutpie.compiled_pyfunc import from_pyfunc
 
         for name, value, least in (("draws", draws, 4), ("tune", tune, 1), ("chains", chains, 1)):
             require_number(name, value, at_least=least)
         require_number("target_accept", target_accept, above=0, below=1)
-        centre = self.initial_point() if start is None else start
-
-        def chain_start(chain_seed: int | None) -> np.ndarray:
-            return centre + jitter * np.random.default_rng(chain_seed).uniform(-1, 1, centre.size)
-
+        centre = geometry.centre
         options: dict[str, Any] = {}
-        if low_rank:
-            if "adaptation" in nutpie.sample.__annotations__:
-                options["adaptation"] = "low_rank"
-            else:
-                options["low_rank_modified_mass_matrix"] = True
+        if low_rank and "adaptation" in nutpie.sample.__annotations__:
+            options["adaptation"] = "low_rank"
+        elif low_rank:
+            options["low_rank_modified_mass_matrix"] = True
+        if centre.size < _SMALL or not self._functions.thread_safe:
+            options["cores"] = 1
+        target = from_pyfunc(
+            centre.size,
+            lambda: geometry.density(self._functions.density()),
+            lambda *_: lambda z: {"z": np.array(z)},
+            [np.dtype(float)],
+            [centre.shape],
+            ["z"],
+            make_initial_point_fn=lambda s: np.random.default_rng(s).uniform(-1, 1, centre.size),
+        )
         with threadpool_limits(1):  # the chains already use every core
             running = nutpie.sample(
-                dataclasses.replace(self._compiled, initial_point_func=chain_start),
+                target,
                 draws=draws,
                 tune=tune,
                 chains=chains,
@@ -192,24 +134,27 @@ class Sampler:
             except BaseException:
                 running.cancel()
                 raise
-        return self._labelled(trace)
-
-    def _labelled(self, trace: Any) -> xr.DataTree:
-        posterior = _group(trace, "posterior")[[v.name for v in self.model.unobserved_RVs]]
-        # A reused compilation still carries the labels of its first data.
-        labels = {
-            dim: np.asarray(self.model.coords[dim])
-            for dim in map(str, posterior.dims)
-            if self.model.coords.get(dim) is not None
-        }
+            points = geometry.points(_group(trace, "posterior")["z"].values)
         stats = _group(trace, "sample_stats")
-        kept = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "maxdepth_reached"]
-        return xr.DataTree.from_dict(
-            {
-                "posterior": posterior.assign_coords(labels).drop_attrs(),
-                "sample_stats": stats[[name for name in kept if name in stats]].drop_attrs(),
-            }
-        )
+        return points, stats[[name for name in _STATS if name in stats]].drop_attrs()
+
+    def labelled(self, points: np.ndarray, stats: xr.Dataset) -> xr.DataTree:
+        """The result of `walk`, as ArviZ's groups."""
+        posterior = _dataset(self.model, self.evaluate(points))
+        return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": stats})
+
+
+def _dataset(model: Any, values: dict[str, np.ndarray]) -> xr.Dataset:
+    """Draws by chain and draw, with the model's labels."""
+    found = xr.Dataset()
+    for name, value in values.items():
+        dims = model.named_vars_to_dims.get(name) or [None] * (value.ndim - 2)
+        found[name] = (*DRAW_DIMS, *(d or f"{name}_dim_{i}" for i, d in enumerate(dims))), value
+    labels = {dim: np.arange(found.sizes[dim]) for dim in DRAW_DIMS}
+    for dim in found.dims:
+        if model.coords.get(dim) is not None:
+            labels[str(dim)] = np.asarray(model.coords[dim])
+    return found.assign_coords(labels)
 
 
 def _group(trace: Any, name: str) -> xr.Dataset:
@@ -234,13 +179,8 @@ def sample_prior(model: Any, names: Sequence[str], draws: int, seed: int) -> xr.
     # Plain Python compiles at once, and a few hundred draws need no more speed.
     variables = [model[name] for name in names]
     values = pm.draw(variables, draws=draws, random_seed=stream(seed, "prior"), mode="FAST_COMPILE")
-    found = xr.Dataset(coords={"chain": [0], "draw": np.arange(draws)})
-    for name, variable, value in zip(names, variables, values, strict=True):
-        unnamed = [f"{name}_dim_{axis}" for axis in range(variable.ndim)]
-        dims = model.named_vars_to_dims.get(name, unnamed)
-        found[name] = (*DRAW_DIMS, *dims), value[None] if draws > 1 else value[None, None]
-    labelled = [dim for dim in found.dims if model.coords.get(dim) is not None]
-    return found.assign_coords({dim: np.asarray(model.coords[dim]) for dim in labelled})
+    by_chain = [value[None] if draws > 1 else value[None, None] for value in values]
+    return _dataset(model, dict(zip(names, by_chain, strict=True)))
 
 
 def for_arviz(tree: xr.DataTree) -> Any:

@@ -1,0 +1,104 @@
+"""The results of every stage of a run, in one tree."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayes_lfa.assessment.tables import standard_tables
+from bayes_lfa.core.display import html_table
+from bayes_lfa.core.findings import Finding, findings
+from bayes_lfa.mixture import MixtureFit
+from bayes_lfa.recruitment import RecruitmentFit
+
+_ARRAYS = ("landings", "catch", "sliced_catch")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assessment:
+    """What `assess` returns, and what `load` makes of a ``results.nc``.
+
+    ``assessment["stock"]`` is one stage's result, as its own function gives it, and
+    ``assessment.stages`` lists those that there are.
+
+    Attributes
+    ----------
+    tree
+        Every stage's draws. Its ``attrs`` hold the name, settings, seed and versions.
+    """
+
+    tree: xr.DataTree
+
+    @property
+    def stages(self) -> list[str]:
+        return list(self.tree.children)
+
+    @cached_property
+    def _results(self) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for name, node in self.tree.children.items():
+            if name in ("mixture", "recruitment"):
+                own = xr.DataTree.from_dict(node.to_dict(relative=True))
+                found[name] = MixtureFit(own) if name == "mixture" else RecruitmentFit(own)
+            else:
+                found[name] = node[name] if name in _ARRAYS else node.to_dataset()
+        return found
+
+    def __contains__(self, stage: str) -> bool:
+        return stage in self.tree.children
+
+    def __getitem__(self, stage: str) -> Any:
+        if stage not in self:
+            raise KeyError(f"There is no {stage!r} in this run. It has {', '.join(self.stages)}.")
+        return self._results[stage]
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The warnings of every stage, the serious ones first."""
+        # A rerun on fewer draws, or with one source held, repeats its parent's warnings.
+        reruns = ("uncertainty_sources", "per_recruit_curves", "per_recruit_surface")
+        found = [f for name in self.stages if name not in reruns for f in findings(self[name])]
+        return tuple(sorted(dict.fromkeys(found), key=lambda finding: not finding.untrustworthy))
+
+    @property
+    def trustworthy(self) -> bool:
+        """False if any finding says that the numbers should not be used for advice."""
+        return not any(finding.untrustworthy for finding in self.findings)
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """The contents of ``diagnostics.json``. R-hat and ESS are None if nothing was sampled."""
+        states = [self[name].convergence for name in ("mixture", "recruitment") if name in self]
+        rhats = [state.max_rhat for state in states]
+        return {
+            "max_rhat": max(rhats) if rhats and all(map(math.isfinite, rhats)) else None,
+            "min_ess": min((s.min_ess for s in states if math.isfinite(s.min_ess)), default=None),
+            "divergences": sum(state.divergences for state in states),
+            "trustworthy": self.trustworthy,
+            "warnings": [finding.message for finding in self.findings],
+            "warning_codes": [finding.code for finding in self.findings],
+            "interval": float(self.tree.attrs["interval"]),
+            "seed": int(self.tree.attrs["seed"]),
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that ``bayes-lfa run`` writes, by name."""
+        return standard_tables(self._results, float(self.tree.attrs["interval"]))
+
+    def _overview(self) -> dict[str, str]:
+        return {
+            "Stages": ", ".join(self.stages),
+            "Trustworthy": "yes" if self.trustworthy else "NO: see the warnings",
+        }
+
+    def __repr__(self) -> str:
+        lines = [f"  {name}: {text}" for name, text in self._overview().items()]
+        warnings = [f"  * {finding.message}" for finding in self.findings]
+        return "\n".join([f"Assessment: {self.tree.attrs['name']}", *lines, *warnings])
+
+    def _repr_html_(self) -> str:
+        overview = html_table(self.tree.attrs["name"], self._overview().items())
+        return overview + html_table("Warnings", [(f.code, f.message) for f in self.findings])

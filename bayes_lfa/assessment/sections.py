@@ -1,0 +1,199 @@
+"""Every key that a model.toml may hold.
+
+Only names and simple types are checked here. Values go on to the function that uses them, which
+checks them in the same words for a file as for Python, and which supplies the defaults.
+"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+
+def _beside_model(value: object, info: ValidationInfo) -> Path:
+    if not isinstance(value, str):
+        raise ValueError("Give a file's name in quotes")
+    if not value.isprintable():
+        raise ValueError("A backslash in double quotes is an escape. Write the path with /")
+    assert info.context is not None
+    return info.context["folder"] / value.replace("\\", "/")
+
+
+def _file_if_text(value: object, info: ValidationInfo) -> object:
+    return _beside_model(value, info) if isinstance(value, str) else value
+
+
+File = Annotated[Path, BeforeValidator(_beside_model)]
+ValuesOrFile = Annotated[Any, BeforeValidator(_file_if_text)]
+Keys = dict[str, Any]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+    def given(self, *names: str, but: tuple[str, ...] = ()) -> dict[str, Any]:
+        """The keys that the user set, among `names` if there are any, as keyword arguments."""
+        wanted = set(names or type(self).model_fields) - set(but)
+        return {name: getattr(self, name) for name in sorted(wanted & self.model_fields_set)}
+
+
+class Lengths(Section):
+    """The options of `read_lengths`."""
+
+    file: File
+    length_is: str | None = None
+    length_unit: str | None = None
+    class_width: Any = None
+    open_ends: str | None = None
+    columns: dict[str, str] | None = None
+    stages: dict[str, str] | None = None
+    select: Keys | None = None
+    sum_over: list[str] | None = None
+    time_of_year: float | None = None
+    day_first: bool | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+
+    def reading(self) -> dict[str, Any]:
+        return self.given(*Lengths.model_fields, but=("file",))
+
+
+class Survey(Lengths):
+    likelihood: str | None = None
+    selectivity: Keys | None = None
+    aged: File | None = None
+
+
+class LifeHistory(Section):
+    ages: Any = None
+    plus_group: int | None = None
+    proportions: str | None = None
+    natural_mortality: ValuesOrFile = None
+    weight_at_length: Keys | None = None
+    mature_stages: list[str] | None = None
+    maturity: Keys | None = None
+
+
+class Growth(Section):
+    varies: str = "year"
+    length_at_age: Keys | None = None
+    seasonal: bool | None = None
+    covariates: File | None = None
+    sd: str | None = None
+    deviations: bool | None = None
+
+
+class Sampling(Section):
+    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    draws: Annotated[int, Field(ge=4, le=100_000)] | None = None
+    tune: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    chains: Annotated[int, Field(ge=1, le=64)] | None = None
+    target_accept: Annotated[float, Field(gt=0, lt=1)] | None = None
+
+
+class Raising(Section):
+    landings: File
+    by: list[str] | None = None
+    total: File | None = None
+    unsampled: str | None = None
+
+
+class Catch(Lengths):
+    number_unit: str | None = None
+    stage_ages: dict[str, int] | None = None
+    ess: float | None = None
+    total_cv: float | None = None
+    slicing: File | None = None
+    raising: Raising | None = None
+
+
+class Vpa(Section):
+    terminal_f: Any
+    plus_group: int | None = None
+    recruit_age: int | None = None
+    equation: str | None = None
+    selectivity: Any = None
+    recent_years: int | None = None
+    fully_selected_age: int | None = None
+    oldest_f_ratio: float | None = None
+    mean_f_ages: list[int] | None = None
+    f_before_spawning: float | None = None
+    m_before_spawning: float | None = None
+    indices: File | None = None
+    peels: Annotated[int, Field(ge=0)] | None = None
+    catch_at_age: File | None = None
+    stock_weight: ValuesOrFile = None
+    catch_weight: ValuesOrFile = None
+    maturity: ValuesOrFile = None
+
+
+class Advice(Section):
+    spr_limit: float | None = None
+    options: dict[str, dict[str, float]] | None = None
+
+
+class PerRecruit(Advice):
+    spawning_time: float | None = None
+    growth_cv: float | None = None
+    classes: int | None = None
+    current_years: Any = None
+
+
+class WeightPerRecruit(Advice):
+    f: Any
+    first_capture: float
+    natural_mortality: Any
+    linf: float
+    k: float
+    weight_at_length: Keys
+    growth_cv: float
+    mature_weight: float
+    class_width: float
+    top_class: float
+    growth_distribution: str | None = None
+    last_year: int | None = None
+    draws: int | None = None
+
+
+class SeasonalVpa(Section):
+    file: File
+    recruit_age: float | None = None
+    spawning_period: str | None = None
+    natural_mortality_cv: float | None = None
+    terminal_f_cv: float | None = None
+    number_unit: str | None = None
+    weight_unit: str | None = None
+    draws: int | None = None
+
+
+class Recruitment(Section):
+    file: File | None = None
+    recruits: str | None = None
+    stock: str | None = None
+    stock_lag: int | None = None
+    covariates: dict[str, int] | None = None
+    covariate_data: File | None = None
+    year: str | None = None
+    curve: str | None = None
+    positive_beta: bool | None = None
+    autocorrelation: bool | None = None
+    shrinkage: bool | None = None
+    keep_terminal_years: bool | None = None
+    imputations: int | None = None
+    priors: Keys | None = None
+
+
+class Settings(Section):
+    name: str | None = None
+    interval: Annotated[float, Field(gt=0, lt=1)] = 0.9
+    survey: Survey | None = None
+    life_history: LifeHistory = LifeHistory()
+    growth: Growth = Growth()
+    priors: Keys | None = None
+    sampling: Sampling = Sampling()
+    catch: Catch | None = None
+    vpa: Vpa | None = None
+    per_recruit: PerRecruit | None = None
+    recruitment: Recruitment | None = None
+    seasonal_vpa: SeasonalVpa | None = None
+    weight_per_recruit: WeightPerRecruit | None = None

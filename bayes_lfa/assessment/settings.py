@@ -1,0 +1,103 @@
+"""Read a model.toml, and say in one message what is wrong with it."""
+
+import tomllib
+import typing
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from bayes_lfa.assessment.sections import Section, Settings
+from bayes_lfa.core.errors import InputError, suggest
+from bayes_lfa.data.text import read_text
+
+STAGES = ("survey", "vpa", "recruitment", "seasonal_vpa", "weight_per_recruit")
+_CURLY_QUOTES = "\u2018\u2019\u201c\u201d"
+
+
+def read_settings(path: Path) -> tuple[Settings, str]:
+    """The checked settings, and the file's text."""
+    text = read_text(path)
+    try:
+        settings = Settings.model_validate(tomllib.loads(text), context={"folder": path.parent})
+    except tomllib.TOMLDecodeError as error:
+        remedy = "Put text in quotes, use a point for decimals, and give each key once."
+        if any(mark in text for mark in _CURLY_QUOTES):
+            remedy = 'Replace curly quotes with straight ones (").'
+        elif "\\" in text:
+            remedy = "Write paths with /, as a backslash in double quotes is an escape."
+        raise InputError(f"{path.name} is not valid TOML: {error}. {remedy}") from None
+    except ValidationError as error:
+        # A misspelt key is also a missing one; the misspelling is the useful half.
+        first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
+        raise InputError(f"{path.name}: {_explain(dict(first))}") from None
+    for problem in _missing(settings):
+        raise InputError(f"{path.name}: {problem}")
+    return settings, text
+
+
+def _subsections(section: type[Section]) -> dict[str, type[Section]]:
+    return {
+        name: kind
+        for name, field in section.model_fields.items()
+        for kind in (field.annotation, *typing.get_args(field.annotation))
+        if isinstance(kind, type) and issubclass(kind, Section)
+    }
+
+
+def _explain(error: dict[str, Any]) -> str:
+    section: type[Section] = Settings
+    names, path = [], [str(part) for part in error["loc"]]
+    while len(path) > 1 and path[0] in _subsections(section):
+        section = _subsections(section)[path[0]]
+        names.append(path.pop(0))
+    key = ".".join(path)
+    where = f" in [{'.'.join(names)}]" if names else ""
+    if error["type"] == "extra_forbidden":
+        homes = [f"[{n}]" for n, kind in _subsections(Settings).items() if key in kind.model_fields]
+        hint = (
+            f"It belongs in {' or '.join(homes)}." if homes else suggest(key, section.model_fields)
+        )
+        return f"{key}{where} is not a known key. {hint}"
+    if error["type"] == "missing":
+        return f"{key} is missing{where}. Add it."
+    if error["type"] == "model_type":
+        return f"{key}{where} is {error['input']!r}. Write it as a section, under [{key}]."
+    remedy = error["msg"].removeprefix("Value error, ").replace("Input should", "It should")
+    return f"{key}{where} is {error['input']!r}. {remedy.replace('dictionary', 'table')}."
+
+
+def _missing(settings: Settings) -> Iterator[str]:
+    """What one section needs from another."""
+    life, vpa = settings.life_history, settings.vpa
+    if not settings.survey:
+        for name in settings.given("catch", "growth", "priors"):
+            yield f"[{name}] needs a [survey] section. Add one."
+    elif life.ages is None:
+        yield "ages is missing in [life_history]. Add it, such as ages = [1, 2, 3]."
+    if settings.per_recruit and not vpa:
+        yield "[per_recruit] needs a [vpa] section. Add one."
+    if vpa and bool(settings.catch) == bool(vpa.catch_at_age):
+        yield "[vpa] needs either a [catch] section or its own catch_at_age file, and not both."
+    if vpa and life.natural_mortality is None:
+        yield "natural_mortality is missing in [life_history], and [vpa] needs it. Add it."
+    if settings.per_recruit and settings.catch and not life.weight_at_length:
+        yield "weight_at_length is missing in [life_history], and [per_recruit] needs it. Add it."
+    if settings.recruitment and not settings.recruitment.file and not vpa:
+        yield "file is missing in [recruitment]. Add it, or add a [vpa] section to supply the series."
+    if settings.weight_per_recruit and settings.per_recruit:
+        yield "Give [per_recruit] or [weight_per_recruit], and not both."
+    if settings.seasonal_vpa and vpa:
+        yield "Give [vpa] or [seasonal_vpa], and not both."
+    if not settings.given(*STAGES):
+        yield f"There is nothing to run. Add a section: {', '.join(f'[{s}]' for s in STAGES)}."
+
+
+def input_files(section: Section) -> Iterator[Path]:
+    """Every file that the settings name."""
+    for value in section.given().values():
+        if isinstance(value, Path):
+            yield value
+        elif isinstance(value, Section):
+            yield from input_files(value)

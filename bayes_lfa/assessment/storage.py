@@ -1,0 +1,97 @@
+"""Save any result whole as netCDF, and load it again. Nothing is pickled."""
+
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from bayes_lfa.assessment.results import Assessment
+from bayes_lfa.core.errors import InputError
+from bayes_lfa.data.text import FilePath
+from bayes_lfa.data.writing import atomic_write
+from bayes_lfa.mixture import MixtureFit
+from bayes_lfa.recruitment import RecruitmentFit
+
+FORMAT_VERSION = 1
+_VERSION, _KIND = "bayes_lfa_format", "bayes_lfa_kind"
+_TREES = {"assessment": Assessment, "mixture": MixtureFit, "recruitment": RecruitmentFit}
+_UNNAMED = "__values__"
+
+
+def _as_tree(result: Any) -> tuple[str, xr.DataTree]:
+    for kind, cls in _TREES.items():
+        if isinstance(result, cls):
+            return kind, result.tree.copy()  # type: ignore[attr-defined]
+    if isinstance(result, xr.Dataset):
+        return "dataset", xr.DataTree(result.copy())
+    if isinstance(result, xr.DataArray):
+        return "array", xr.DataTree(result.to_dataset(name=result.name or _UNNAMED))
+    raise InputError(
+        f"A {type(result).__name__} cannot be saved. Give a fit, an assessment, or a stage's "
+        "xarray result."
+    )
+
+
+def is_saved_result(path: Path) -> bool:
+    try:
+        with xr.open_dataset(path, engine="h5netcdf") as root:
+            return _VERSION in root.attrs
+    except (OSError, ValueError):
+        return False
+
+
+def save(result: Any, path: FilePath) -> None:
+    """Write a fit, an assessment or a stage's xarray result to one netCDF file.
+
+    The write is atomic, so a failure leaves an earlier file as it was. A file that this package
+    did not write is never replaced.
+    """
+    path = Path(path)
+    kind, tree = _as_tree(result)
+    if path.exists() and not is_saved_result(path):
+        raise InputError(f"{path} exists and is not a saved result. Move it, or use another name.")
+    tree.attrs = {**tree.attrs, _VERSION: FORMAT_VERSION, _KIND: kind}
+    checked = {
+        node.path: {
+            name: {"fletcher32": True}
+            for name, values in node.data_vars.items()
+            if values.dtype.kind == "f" and values.ndim and values.size
+        }
+        for node in tree.subtree
+    }
+    with atomic_write(path) as temporary:
+        tree.to_netcdf(temporary, engine="h5netcdf", encoding=checked)
+
+
+def load(path: FilePath) -> Any:
+    """Read what `save` or ``bayes-lfa run`` wrote. It is read whole, and the file is not kept open."""
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"There is no file {path}. Check its name and folder.")
+    try:
+        with xr.open_datatree(
+            path, engine="h5netcdf", decode_timedelta=False, decode_times=False
+        ) as opened:
+            version = opened.attrs.get(_VERSION)
+            tree = opened.load() if version == FORMAT_VERSION else None
+    except (OSError, ValueError, KeyError, RuntimeError):
+        raise InputError(
+            f"{path} cannot be read: it is cut short, damaged, or not a netCDF file. "
+            "Copy it again, or repeat the run."
+        ) from None
+    if version is None:
+        raise InputError(f"{path} was not saved by bayes_lfa. Open it with xarray instead.")
+    if tree is None:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade bayes_lfa."
+        )
+    tree = tree.map_over_datasets(lambda node: node.drop_encoding())
+    kind = tree.attrs[_KIND]
+    tree.attrs = {key: value for key, value in tree.attrs.items() if key not in (_KIND, _VERSION)}
+    if kind in _TREES:
+        return _TREES[kind](tree)
+    if kind == "dataset":
+        return tree.to_dataset()
+    (array,) = tree.to_dataset().values()
+    return array.rename(None) if array.name == _UNNAMED else array

@@ -1,0 +1,100 @@
+"""The summary tables of a run."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayes_lfa.inference.summary import summarize
+
+STATUS = ("biomass", "ssb", "recruits", "mean_f", "ypr", "spr_percent")
+NAMES = (
+    "mean_length",
+    "age_composition",
+    "growth",
+    "growth_trend",
+    "catch_at_age",
+    "sliced_catch_at_age",
+    "numbers_at_age",
+    "fishing_mortality",
+    "stock_status",
+    "spr_risk",
+    "mohns_rho",
+    "per_recruit",
+    "reference_points",
+    "options",
+    "seasonal_cohorts",
+    "year_classes",
+    "recruitment_coefficients",
+    "recruitment_forecast",
+)
+
+
+def _quantities(
+    sources: Sequence[xr.Dataset], names: Sequence[str], interval: float
+) -> pd.DataFrame:
+    """Several variables in one table, whose last index is ``quantity``."""
+    found = {n: summarize(s[n], interval) for n in names for s in sources if n in s}
+    table = pd.concat(found, names=["quantity"])
+    if table.index.names[-1] is None:  # the variables have no labels of their own
+        return table.droplevel(-1)
+    table = table.reorder_levels([*table.index.names[1:], "quantity"])
+    return table.iloc[table.index.droplevel(-1).factorize()[0].argsort(kind="stable")]
+
+
+def pooled_catch(results: Mapping[str, Any]) -> xr.DataArray:
+    """All of the catch, with the VPA's plus group if it has one."""
+    if "catch" not in results:
+        return results["stock"]["catch_at_age"]
+    catch = results["catch"]
+    if "stock" not in results or "plus_group" not in results["stock"].attrs:
+        return catch
+    oldest = int(results["stock"].attrs["plus_group"])
+    pooled = catch.sel(age=slice(None, oldest)).copy()
+    pooled.loc[{"age": oldest}] = catch.sel(age=slice(oldest, None)).sum("age")
+    return pooled.assign_attrs(plus_group=oldest)
+
+
+def _arrays(results: Mapping[str, Any]) -> Iterator[tuple[str, xr.DataArray]]:
+    if "mixture" in results:
+        for name in ("mean_length", "age_composition", "growth"):
+            yield name, getattr(results["mixture"], name)
+    if "catch" in results or "stock" in results:
+        yield "catch_at_age", pooled_catch(results)
+    if "sliced_catch" in results:
+        yield "sliced_catch_at_age", results["sliced_catch"]
+    if "stock" in results:
+        for name in ("numbers_at_age", "fishing_mortality"):
+            yield name, results["stock"][name].transpose(..., "year", "age")
+    if "retrospective" in results:
+        yield "mohns_rho", results["retrospective"]["mohns_rho"]
+    if "recruitment" in results:
+        yield "recruitment_coefficients", results["recruitment"].coefficients
+    if "forecast" in results:
+        yield "recruitment_forecast", results["forecast"]["recruits"]
+
+
+def standard_tables(results: Mapping[str, Any], interval: float) -> dict[str, pd.DataFrame]:
+    tables = {name: summarize(values, interval) for name, values in _arrays(results)}
+    if "mixture" in results and len(results["mixture"].data.years) >= 3:
+        tables["growth_trend"] = results["mixture"].growth_trend(interval=interval)
+    yields = results.get("per_recruit")
+    if "stock" in results:
+        sources = [results["stock"], *([] if yields is None else [yields])]
+        tables["stock_status"] = _quantities(sources, STATUS, interval)
+    elif yields is not None:
+        tables["per_recruit"] = _quantities([yields], ("ypr", "spr_percent"), interval)
+    if yields is not None and "year" in yields["spr_percent"].dims:
+        tables["spr_risk"] = summarize(yields["spr_percent"], interval).assign(
+            probability_below_limit=yields["probability_below_limit"].values
+        )
+    for table, stage, names in (
+        ("reference_points", "reference_points", ("f", "f_ratio", "ypr", "spr_percent")),
+        ("options", "options", ("ypr", "spr_percent", "ypr_change", "spr_change")),
+        ("seasonal_cohorts", "seasonal_stock", ("numbers", "biomass", "fishing_mortality")),
+        ("year_classes", "seasonal_stock", ("recruits", "recruit_biomass", "recruitment_ratio")),
+    ):
+        if stage in results:
+            tables[table] = _quantities([results[stage]], names, interval)
+    return {name: tables[name] for name in NAMES if name in tables}

@@ -1,0 +1,141 @@
+"""Raise market samples to the landings."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_lfa.core.errors import InputError, require_choice
+from bayes_lfa.core.findings import Finding, announce
+from bayes_lfa.data.length_reader import read_lengths
+from bayes_lfa.data.lengths import LengthData
+from bayes_lfa.data.spelling import normalize_name
+from bayes_lfa.data.tables import Source, Table, read_table
+
+_KEPT = ("year", "stage", "moult", "time_of_year", "length")
+_NAMED = 10  # strata named in one message
+
+
+def raise_catch(
+    samples: Source,
+    landings: Source,
+    *,
+    by: Sequence[str] = ("port", "category", "period"),
+    total: Source | None = None,
+    unsampled: str = "refuse",
+    **reading: Any,
+) -> LengthData:
+    """Numbers landed by length, from market samples (Yamaguchi et al. 2014, eq. 11).
+
+    A stratum's counts are multiplied by its landed weight over the weight of its sample.
+
+    Parameters
+    ----------
+    samples
+        ``year``, the `by` columns, ``length``, and optionally ``count``, ``stage``, ``moult`` and
+        ``time_of_year``.
+    landings
+        A row per stratum: ``year``, the `by` columns, ``weight`` landed, and in the same unit
+        either ``sample_weight`` or the ``mean_weight`` of one animal.
+    by
+        The columns that make a stratum within a year.
+    total
+        ``year`` and ``weight`` of the whole fishery, to which the sampled ports are raised. With
+        some of the `by` columns too, each of those parts is raised on its own.
+    unsampled
+        For a stratum with landings and no sample: ``"refuse"``, or ``"spread"`` to give it the
+        lengths of the rest of its year (or of its part of `total`), with a warning.
+    **reading
+        Options of `read_lengths`, such as ``length_is``.
+    """
+    require_choice("unsampled", unsampled, ("refuse", "spread"))
+    measured, landed = read_table(samples), read_table(landings)
+    keys = ["year", *by]
+    strata = _unique(landed, keys)
+    stratum = strata.get_indexer(_index(measured, keys))
+    for row in np.flatnonzero(stratum < 0):
+        name = _name(keys, _index(measured, keys)[row])
+        raise InputError(f"{measured.where(row)}: {name} is not in {landed.source}. Add it there.")
+    count = (
+        measured.numbers("count", at_least=0) if measured.has("count") else np.ones(stratum.size)
+    )
+    animals = np.bincount(stratum, count, len(strata))
+    weight = landed.numbers("weight", at_least=0)
+    sampled = animals > 0
+
+    column = "mean_weight" if landed.has("mean_weight") else "sample_weight"
+    sample_weight = landed.numbers(column, allow_missing=True, at_least=0)
+    landed.refuse(column, sampled & ~(sample_weight > 0), "This stratum has a sample: weigh it.")
+    if column == "mean_weight":
+        sample_weight = sample_weight * animals
+    factor = np.divide(weight, sample_weight, out=np.zeros(weight.size), where=sampled)
+    found = _unsampled(strata[(weight > 0) & ~sampled], landed.source, unsampled)
+    factor *= _to_total(landed, keys, weight, sampled, None if total is None else read_table(total))
+
+    frame = pd.DataFrame({name: measured.text(name) for name in _KEPT if measured.has(name)})
+    for name in frame.columns.intersection(["year", "time_of_year", "length"]):
+        frame[name] = measured.numbers(name)
+    frame["count"] = count * factor[stratum]
+    summed = frame.groupby(list(frame.columns[:-1]), as_index=False).sum()
+    data = read_lengths(summed, **reading)
+    announce(found)
+    return replace(data, source=measured.source, findings=(*data.findings, *found))
+
+
+def _index(table: Table, keys: list[str]) -> pd.MultiIndex:
+    year = table.numbers("year", whole=True).astype(int)
+    others = [[normalize_name(cell) for cell in table.text(key)] for key in keys[1:]]
+    return pd.MultiIndex.from_arrays([year, *others], names=keys)
+
+
+def _unique(table: Table, keys: list[str]) -> pd.MultiIndex:
+    index = _index(table, keys)
+    for row in np.flatnonzero(index.duplicated()):
+        raise InputError(f"{table.where(row)}: {_name(keys, index[row])} is repeated. Add them up.")
+    return index
+
+
+def _name(keys: Sequence[Any], values: tuple[Any, ...]) -> str:
+    return ", ".join(f"{key} {value}" for key, value in zip(keys, values, strict=True))
+
+
+def _unsampled(strata: pd.MultiIndex, source: str, policy: str) -> list[Finding]:
+    if strata.empty:
+        return []
+    names = "; ".join(_name(strata.names, values) for values in strata[:_NAMED])
+    more = f"; and {len(strata) - _NAMED} more" if len(strata) > _NAMED else ""
+    fact = f"{source} has landings with no sample: {names}{more}."
+    if policy == "refuse":
+        raise InputError(
+            f'{fact} Merge each with a like stratum, or pass unsampled="spread" to give them the '
+            "lengths of the strata that were sampled."
+        )
+    message = (
+        f"{fact} They were given the lengths of the sampled strata, which is wrong if they hold "
+        "other sizes. Merge each with a like stratum if there is one."
+    )
+    return [Finding("unsampled_strata", message)]
+
+
+def _to_total(
+    landed: Table, keys: list[str], weight: np.ndarray, sampled: np.ndarray, total: Table | None
+) -> np.ndarray:
+    """For each stratum, the whole weight of its part of the fishery over the sampled weight."""
+    parts = ["year"] if total is None else [key for key in keys if key == "year" or total.has(key)]
+    of_stratum = _index(landed, parts)
+    index = of_stratum.unique() if total is None else _unique(total, parts)
+    part = index.get_indexer(of_stratum)
+    for row in np.flatnonzero(part < 0):
+        name = _name(parts, of_stratum[row])
+        raise InputError(f"{landed.where(row)}: there is no total for {name}. Add one.")
+    whole = listed = np.bincount(part, weight, len(index))
+    if total is not None:
+        whole = total.numbers("weight", at_least=0)
+        less = whole < listed * (1 - 1e-6)
+        total.refuse("weight", less, f"It is less than in {landed.source}: use the same unit.")
+    covered = np.bincount(part, weight * sampled, len(index))
+    for row in np.flatnonzero((covered == 0) & (whole > 0)):
+        raise InputError(f"Nothing was sampled in {_name(parts, index[row])}. Add a sample.")
+    return np.divide(whole, covered, out=np.ones(whole.size), where=covered > 0)[part]

@@ -1,0 +1,99 @@
+"""A PyMC model as plain functions of a point: a flat array on the unconstrained scale."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_lfa.core.errors import InputError
+
+Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
+Shapes = list[tuple[int, ...]]
+
+
+@dataclass(frozen=True)
+class ModelFunctions:
+    """`density` makes a log density with its gradient, for one thread's use. `variables` takes
+    rows of points to rows of every unobserved variable, flattened, whose shapes are `shapes`."""
+
+    density: Callable[[], Density]
+    variables: Callable[[np.ndarray], np.ndarray]
+    shapes: Shapes
+    thread_safe: bool
+
+
+def initial_values(model: Any) -> list[np.ndarray]:
+    """The model's starting value for each free variable, on the unconstrained scale."""
+    from pymc.initial_point import make_initial_point_expression
+
+    from bayes_lfa.inference.tape import Unsupported, record
+
+    if model.discrete_value_vars:
+        raise InputError(
+            f"{model.discrete_value_vars[0].name} is discrete, and NUTS cannot sample it. "
+            "Sum it out of the model."
+        )
+    starts = make_initial_point_expression(
+        free_rvs=model.free_RVs,
+        rvs_to_transforms=model.rvs_to_transforms,
+        initval_strategies=model.rvs_to_initial_values,
+        return_transformed=True,
+    )
+    try:
+        tape, shapes = record([], [], starts)
+    except Unsupported:
+        point = model.initial_point(random_seed=0)
+        return [np.asarray(point[value.name]) for value in model.value_vars]
+    return split(tape.values(np.empty((1, 0)))[0], shapes)
+
+
+def split(flat: np.ndarray, shapes: Shapes) -> list[np.ndarray]:
+    """Cut the last axis into arrays of these shapes."""
+    bounds = np.cumsum([int(np.prod(shape)) for shape in shapes])[:-1]
+    parts = np.split(flat, bounds, axis=-1)
+    return [p.reshape((*flat.shape[:-1], *shape)) for p, shape in zip(parts, shapes, strict=True)]
+
+
+def model_functions(model: Any, start: Sequence[np.ndarray]) -> ModelFunctions:
+    """Run the model's graph from a tape if possible, and otherwise have PyTensor compile it."""
+    from bayes_lfa.inference.tape import Unsupported, record
+
+    shapes = [value.shape for value in start]
+    outputs = model.replace_rvs_by_values(model.unobserved_RVs)
+    try:
+        density, _ = record(model.value_vars, shapes, [model.logp()])
+        variables, found = record(model.value_vars, shapes, outputs)
+    except Unsupported:
+        return compiled_functions(model, start)
+    return ModelFunctions(density.with_gradient, variables.values, found, thread_safe=True)
+
+
+def compiled_functions(
+    model: Any, start: Sequence[np.ndarray], mode: str = "NUMBA"
+) -> ModelFunctions:
+    """The same functions from PyTensor, which handles any graph but takes time to compile."""
+    from pymc.pytensorf import compile as compile_graph
+
+    shapes = [value.shape for value in start]
+    outputs = model.replace_rvs_by_values(model.unobserved_RVs)
+    options = {"mode": mode, "on_unused_input": "ignore"}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*could not link to a BLAS.*")
+        logp = compile_graph(model.value_vars, [model.logp(), model.dlogp()], **options)
+        expand = compile_graph(model.value_vars, outputs, **options)
+
+    def density(point: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = logp(*split(np.array(point), shapes))
+        if np.isfinite(value) and np.isfinite(gradient).all():
+            return float(value), gradient
+        return -np.inf, np.zeros(point.size)
+
+    def variables(points: np.ndarray) -> np.ndarray:
+        return np.array(
+            [np.concatenate([np.ravel(v) for v in expand(*split(p, shapes))]) for p in points]
+        )
+
+    found = [np.shape(value) for value in expand(*start)]
+    return ModelFunctions(lambda: density, variables, found, thread_safe=False)

@@ -1,0 +1,109 @@
+"""Search for a hierarchical posterior's modes, and weigh them roughly.
+
+The joint mode of effects and their SD says nothing about that SD. So the effects are climbed with
+the SDs held, and the SDs then move to the peak of Laplace's approximation to their own density.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from bayes_lfa.inference.functions import Density
+from bayes_lfa.inference.geometry import FLATTEST, Group, hessian
+
+_WEIGHED = 6  # distinct peaks, highest first
+_SD_PRIOR_CURVATURE = 8  # about that of the default priors on a log SD; it only damps the steps
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """A local maximum, with Laplace's approximation to its log mass and its variances."""
+
+    point: np.ndarray
+    log_mass: float
+    variance: np.ndarray
+
+
+@dataclass
+class _Climber:
+    density: Density
+    groups: Sequence[Group]
+    free: np.ndarray
+
+    def climb(self, start: np.ndarray, basis: np.ndarray, steps: int = 400) -> np.ndarray:
+        """L-BFGS along the columns of `basis`, in which the posterior should be roughly round."""
+
+        def moved(shift: np.ndarray) -> np.ndarray:
+            point = start.copy()
+            point[self.free] += basis @ shift
+            return point
+
+        def objective(shift: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = self.density(moved(shift))
+            return min(-value, 1e30), -gradient[self.free] @ basis
+
+        options = {"maxfun": steps, "ftol": 1e-10, "gtol": 1e-2}
+        origin = np.zeros(self.free.size)
+        return moved(minimize(objective, origin, jac=True, method="L-BFGS-B", options=options).x)
+
+    def rounding(self, point: np.ndarray) -> tuple[np.ndarray, float]:
+        """A square root of the covariance at a point, and the log of its determinant."""
+        values, vectors = np.linalg.eigh(hessian(self.density, point, self.free))
+        values = np.maximum(np.abs(values), FLATTEST)  # a flat direction is no vast volume
+        return vectors / np.sqrt(values), -0.5 * np.log(values).sum()
+
+    def weigh(self, point: np.ndarray) -> Mode:
+        variance = np.ones(point.size)
+        for _ in range(8):
+            basis, log_volume = self.rounding(point)
+            variance[self.free] = (basis**2).sum(1)
+            value, gradient = self.density(point)
+            mode, moved = Mode(point, value + log_volume, variance), point.copy()
+            for sd, effects in self.groups:
+                known = np.clip(1 - variance[effects], 0, 1)
+                step = (gradient[sd] - known.sum()) / (2 * known @ known + _SD_PRIOR_CURVATURE)
+                moved[sd] += np.clip(step, -0.7, 0.7)
+                moved[effects] *= np.exp(known * (point[sd] - moved[sd]))
+            if all(abs(moved[sd] - point[sd]) < 0.05 for sd, _ in self.groups):
+                break
+            point = self.climb(moved, basis)
+        return mode
+
+
+def find_modes(
+    density: Density,
+    starts: Iterable[np.ndarray],
+    groups: Sequence[Group],
+    same: Callable[[np.ndarray, np.ndarray], bool],
+    within: float,
+) -> list[Mode]:
+    """Climb from each start. Return the distinct modes, greatest mass first.
+
+    Parameters
+    ----------
+    groups
+        The model's hierarchical SDs, each with the standard normals that it multiplies.
+    same
+        Whether two points mean the same to the user.
+    within
+        Modes whose log mass is further than this below the best are left out.
+    """
+    usable = [start for start in starts if np.isfinite(density(start)[0])]
+    if not usable:
+        return []
+    free = np.setdiff1d(np.arange(usable[0].size), [sd for sd, _ in groups])
+    climber = _Climber(density, groups, free)
+    basis, _ = climber.rounding(climber.climb(usable[0], np.eye(free.size), steps=60))
+    peaks = sorted((climber.climb(start, basis) for start in usable), key=lambda p: -density(p)[0])
+    lowest = density(peaks[0])[0] - 4 * within
+    distinct: list[np.ndarray] = []
+    for peak in peaks:
+        if density(peak)[0] > lowest and not any(same(peak, other) for other in distinct):
+            distinct.append(peak)
+    modes: list[Mode] = []
+    for mode in sorted(map(climber.weigh, distinct[:_WEIGHED]), key=lambda mode: -mode.log_mass):
+        if not any(same(mode.point, other.point) for other in modes):
+            modes.append(mode)
+    return [mode for mode in modes if mode.log_mass >= modes[0].log_mass - within]

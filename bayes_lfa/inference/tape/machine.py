@@ -1,0 +1,191 @@
+"""The Numba routines that run a tape.
+
+Memory holds the inputs and then one value for each step. A step reads the cells
+``source[first[step] : first[step + 1]]``. Going forwards leaves in ``slope`` the derivative with
+respect to each of them, so going backwards is the chain rule alone.
+"""
+
+import math
+
+import numba
+import numpy as np
+from scipy import special
+
+(
+    LINEAR,
+    PRODUCT,
+    POWER,
+    SELECT,
+    ERF,
+    GAMMALN,
+    SQUARE,
+    RECIPROCAL,
+    EXP,
+    EXPM1,
+    LOG,
+    LOG1P,
+    SQRT,
+    TANH,
+    SIGMOID,
+    SOFTPLUS,
+    ERFC,
+    SIN,
+    COS,
+    POSITIVE,
+) = range(20)
+
+_jit = numba.njit(cache=True, nogil=True, error_model="numpy")
+_inline = numba.njit(inline="always", error_model="numpy")
+_ONE, _TWO = np.uint32(1), np.uint32(2)  # unsigned indices need no check for wrapping round
+
+_ERF_LIMIT, _ERF_STEPS = 6.0, 256
+_grid = np.arange(-_ERF_LIMIT * _ERF_STEPS, _ERF_LIMIT * _ERF_STEPS + 1) / _ERF_STEPS
+_ERF_TABLE = np.column_stack([special.erf(_grid), 2 / np.sqrt(np.pi) * np.exp(-(_grid**2))])
+
+
+@_inline
+def _erf(x: float) -> tuple[float, float]:
+    """erf and its derivative, by a Taylor series from the nearest tabled point; error 1e-14."""
+    if not abs(x) < _ERF_LIMIT:
+        return np.sign(x), 0.0
+    row = np.uint32((x + _ERF_LIMIT) * _ERF_STEPS + 0.5)
+    near = row / _ERF_STEPS - _ERF_LIMIT
+    d = x - near
+    second = 2 * near * near - 1
+    third = near * (2 - second) * (2 / 3)
+    height = _ERF_TABLE[row, 1]
+    value = _ERF_TABLE[row, 0] + height * d * (1 + d * (d * (second / 3 + d * third / 4) - near))
+    return value, height * (1 + d * (d * (second + d * third) - 2 * near))
+
+
+@_inline
+def _gammaln(x: float) -> tuple[float, float]:
+    """log gamma and digamma of a positive number, by recurrence up to Stirling's series."""
+    if not x > 0:
+        return np.inf, np.nan
+    value, slope = 0.0, 0.0
+    if x < 10:
+        product, derivative = 1.0, 0.0
+        for _ in range(10):
+            derivative = derivative * x + product
+            product *= x
+            x += 1
+        value, slope = -math.log(product), -derivative / product
+    log, r = math.log(x), 1 / x
+    s = r * r
+    value += (x - 0.5) * log - x + 0.5 * math.log(2 * math.pi)
+    value += r * (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * (1 / 1680 - s / 1188))))
+    slope += log - r / 2 - s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s * (1 / 240 - s / 132))))
+    return value, slope
+
+
+@_jit
+def _other(kind: int, x: float) -> tuple[float, float]:
+    """The value and derivative of the remaining functions of one number."""
+    if kind == LOG:
+        return np.log(x), 1 / x
+    if kind == EXP:
+        y = np.exp(x)
+        return y, y
+    if kind == RECIPROCAL:
+        return 1 / x, -1 / (x * x)
+    if kind == SQRT:
+        y = np.sqrt(x)
+        return y, 0.5 / y
+    if kind == EXPM1:
+        return np.expm1(x), np.exp(x)
+    if kind == LOG1P:
+        return np.log1p(x), 1 / (1 + x)
+    if kind == TANH:
+        y = np.tanh(x)
+        return y, 1 - y * y
+    if kind == SIGMOID:
+        y = 1 / (1 + np.exp(-x))
+        return y, y * (1 - y)
+    if kind == SOFTPLUS:
+        return max(x, 0.0) + np.log1p(np.exp(-abs(x))), 1 / (1 + np.exp(-x))
+    if kind == ERFC:
+        return math.erfc(x), -2 / math.sqrt(math.pi) * np.exp(-x * x)
+    if kind == SIN:
+        return np.sin(x), np.cos(x)
+    if kind == COS:
+        return np.cos(x), -np.sin(x)
+    return (1.0 if x > 0 else 0.0), 0.0
+
+
+@_jit
+def forward(
+    blocks: np.ndarray,
+    first: np.ndarray,
+    source: np.ndarray,
+    constant: np.ndarray,
+    slope: np.ndarray,
+    memory: np.ndarray,
+) -> None:
+    """Fill `memory`, whose inputs are in place. Each block is (kind, first step, last + 1)."""
+    for block in range(len(blocks)):
+        kind, start, stop = blocks[block, 0], blocks[block, 1], blocks[block, 2]
+        if kind == LINEAR:
+            for i in range(start, stop):
+                total = constant[i]
+                for e in range(first[i], first[i + _ONE]):
+                    total += slope[e] * memory[source[e]]
+                memory[i] = total
+        elif kind == PRODUCT:
+            for i in range(start, stop):
+                e = first[i]
+                x, y = memory[source[e]], memory[source[e + _ONE]]
+                memory[i], slope[e], slope[e + _ONE] = x * y, y, x
+        elif kind == ERF:
+            for i in range(start, stop):
+                e = first[i]
+                memory[i], slope[e] = _erf(memory[source[e]])
+        elif kind == GAMMALN:
+            for i in range(start, stop):
+                e = first[i]
+                memory[i], slope[e] = _gammaln(memory[source[e]])
+        elif kind == SQUARE:
+            for i in range(start, stop):
+                e = first[i]
+                x = memory[source[e]]
+                memory[i], slope[e] = x * x, 2 * x
+        elif kind == POWER:
+            for i in range(start, stop):
+                e = first[i]
+                x, y = memory[source[e]], memory[source[e + _ONE]]
+                memory[i] = x**y
+                slope[e] = y * x ** (y - 1) if x == 0 else y * memory[i] / x
+                slope[e + _ONE] = 0.0 if x == 0 else memory[i] * np.log(x)
+        elif kind == SELECT:
+            for i in range(start, stop):
+                e = first[i]
+                chosen = memory[source[e]] != 0
+                memory[i] = memory[source[e + _ONE]] if chosen else memory[source[e + _TWO]]
+                slope[e], slope[e + _ONE], slope[e + _TWO] = 0.0, chosen, not chosen
+        else:
+            for i in range(start, stop):
+                e = first[i]
+                memory[i], slope[e] = _other(kind, memory[source[e]])
+
+
+@_jit
+def gradient(tape: tuple, point: np.ndarray) -> tuple[float, np.ndarray]:
+    """The cell ``result`` at `point` and its gradient; minus infinity where either is undefined."""
+    blocks, first, source, constant, slope, memory, adjoint, result = tape
+    for i in range(point.size):
+        memory[i] = point[i]
+    forward(blocks, first, source, constant, slope, memory)
+    adjoint[:] = 0.0
+    adjoint[result] = 1.0
+    for back in range(result + 1 - point.size):
+        step = np.uint32(result - back)
+        weight = adjoint[step]
+        if weight != 0:  # so that an undefined branch which was not taken does no harm
+            for e in range(first[step], first[step + _ONE]):
+                adjoint[source[e]] += weight * slope[e]
+    check = memory[result]
+    for i in range(point.size):
+        check += adjoint[i]
+    if not np.isfinite(check):
+        return -np.inf, np.zeros(point.size)
+    return memory[result], adjoint[: point.size].copy()

@@ -1,0 +1,180 @@
+"""Arrays whose arithmetic is written onto a tape."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from bayes_lfa.inference.tape import machine
+
+
+@dataclass(frozen=True, eq=False)
+class Tape:
+    """A finished tape. See `machine` for its arrays. ``results`` are the cells of its output."""
+
+    blocks: np.ndarray
+    first: np.ndarray
+    source: np.ndarray
+    constant: np.ndarray
+    slope: np.ndarray
+    results: np.ndarray
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        """The output at each row of `points`."""
+        slope, memory = self.slope.copy(), np.empty(self.constant.size)
+        found = np.empty((len(points), self.results.size))
+        for point, row in zip(points, found, strict=True):
+            memory[: point.size] = point
+            machine.forward(self.blocks, self.first, self.source, self.constant, slope, memory)
+            row[:] = memory[self.results]
+        return found
+
+    def with_gradient(self) -> "TapeDensity":
+        """A function for a scalar output and its gradient. Each thread needs its own."""
+        work = self.slope.copy(), np.empty(self.constant.size), np.empty(self.constant.size)
+        fixed = self.blocks, self.first, self.source, self.constant
+        return TapeDensity((*fixed, *work, int(self.results[0])))
+
+
+@dataclass(frozen=True, eq=False)
+class TapeDensity:
+    arrays: tuple
+
+    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        return machine.gradient(self.arrays, np.array(point, dtype=float))
+
+
+@dataclass(eq=False)
+class Traced:
+    """An array whose flattened elements are ``terms @ memory + constant``.
+
+    Sums, scaling and indexing only rework `terms`. They cost no step of their own until a
+    nonlinear function needs their result in memory.
+    """
+
+    terms: sparse.csr_array
+    constant: np.ndarray
+    shape: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        return self.constant.size
+
+
+Value = Traced | np.ndarray
+
+
+class Recorder:
+    """Writes steps, and at the end keeps those that an output depends on."""
+
+    def __init__(self, inputs: int) -> None:
+        self.inputs = self.size = inputs
+        self.steps: list[tuple[int, sparse.csr_array, np.ndarray]] = []
+
+    def in_cells(self, cells: np.ndarray, shape: tuple[int, ...]) -> Traced:
+        count = cells.size
+        terms = sparse.csr_array((np.ones(count), cells, np.arange(count + 1)), (count, self.size))
+        return Traced(terms, np.zeros(count), shape)
+
+    def traced(self, value: Value) -> Traced:
+        """Any value as a `Traced` whose terms span the memory as it now is."""
+        if isinstance(value, Traced):
+            value.terms.resize(value.size, self.size)
+            return value
+        empty = sparse.csr_array((value.size, self.size))
+        return Traced(empty, value.astype(float).ravel(), value.shape)
+
+    def _write(self, kind: int, terms: sparse.csr_array, constant: np.ndarray) -> np.ndarray:
+        self.steps.append((kind, terms, constant))
+        self.size += constant.size
+        return np.arange(self.size - constant.size, self.size)
+
+    def cells(self, value: Value) -> np.ndarray:
+        """The cells that hold a value, in its shape. It is written to memory if it is not there."""
+        x = self.traced(value)
+        plain = (np.diff(x.terms.indptr) == 1).all() and (x.terms.data == 1).all()
+        if not plain or x.constant.any():
+            stored = self.in_cells(self._write(machine.LINEAR, x.terms, x.constant), x.shape)
+            x.terms, x.constant = stored.terms, stored.constant
+        return x.terms.indices.reshape(x.shape)
+
+    def apply(self, kind: int, *operands: Value) -> Traced:
+        """One of the machine's functions, element by element."""
+        cells = np.stack(np.broadcast_arrays(*[self.cells(x) for x in operands]), axis=-1)
+        first = np.arange(0, cells.size + 1, len(operands))
+        count = first.size - 1
+        reads = sparse.csr_array((np.zeros(cells.size), cells.ravel(), first), (count, self.size))
+        return self.in_cells(self._write(kind, reads, np.zeros(count)), cells.shape[:-1])
+
+    def take(self, values: list[Value], positions: np.ndarray) -> Traced:
+        """Pick elements by their positions in the values, flattened and laid end to end."""
+        if positions.size > sum(x.size for x in values):
+            for x in values:
+                if isinstance(x, Traced):
+                    self.cells(x)  # work it out once, not once for each copy
+        parts = [self.traced(x) for x in values]
+        terms = sparse.vstack([x.terms for x in parts], "csr") if parts[1:] else parts[0].terms
+        flat = positions.ravel()
+        return Traced(
+            terms[flat], np.concatenate([x.constant for x in parts])[flat], positions.shape
+        )
+
+    def broadcast(self, value: Value, shape: tuple[int, ...]) -> Traced:
+        if not isinstance(value, Traced):
+            return self.traced(np.broadcast_to(value, shape))
+        if value.shape == shape:
+            return self.traced(value)
+        return self.take([value], np.broadcast_to(positions_in(value), shape))
+
+    def add(self, *values: Value) -> Traced:
+        shape = np.broadcast_shapes(*[x.shape for x in values])
+        parts = [self.traced(x) for x in [self.broadcast(x, shape) for x in values]]
+        terms = sum((x.terms for x in parts[1:]), parts[0].terms)
+        return Traced(terms, np.sum([x.constant for x in parts], axis=0), shape)
+
+    def scale(self, value: Value, factor: np.ndarray | float) -> Traced:
+        """Multiply by constants. What is multiplied by zero drops off the tape."""
+        x = self.broadcast(value, np.broadcast_shapes(value.shape, np.shape(factor)))
+        by_row = np.broadcast_to(factor, x.shape).astype(float).ravel()
+        terms = x.terms.copy()
+        terms.data *= np.repeat(by_row, np.diff(terms.indptr))
+        terms.eliminate_zeros()
+        constant = np.where((by_row == 0) | (x.constant == 0), 0, x.constant * by_row)
+        return Traced(terms, constant, x.shape)
+
+    def gather_sums(self, value: Value, target: np.ndarray, shape: tuple[int, ...]) -> Traced:
+        """Add each element into the position `target` of a new array."""
+        x = self.traced(value)
+        entries = np.ones(x.size), (np.broadcast_to(target, x.shape).ravel(), np.arange(x.size))
+        adder = sparse.csr_array(entries, shape=(int(np.prod(shape)), x.size))
+        return Traced(adder @ x.terms, adder @ x.constant, shape)
+
+    def finish(self, outputs: list[Value]) -> Tape:
+        results = np.concatenate([self.cells(x).ravel() for x in outputs])
+        needed = np.zeros(self.size, dtype=bool)
+        needed[results] = needed[: self.inputs] = True
+        kept, stop = [], self.size
+        for kind, terms, constant in reversed(self.steps):
+            rows = np.flatnonzero(needed[stop - constant.size : stop])
+            stop -= constant.size
+            if rows.size:
+                kept.append((kind, terms[rows], constant[rows]))
+                needed[kept[-1][1].indices] = True
+        kept.reverse()
+        renumbered = (np.cumsum(needed) - 1).astype(np.uint32)
+        bounds = np.cumsum([self.inputs, *(constant.size for _, _, constant in kept)])
+        reads = [np.zeros(self.inputs + 1), *(np.diff(terms.indptr) for _, terms, _ in kept)]
+        blocks = np.column_stack([[kind for kind, _, _ in kept], bounds[:-1], bounds[1:]])
+        sources = np.concatenate([np.empty(0, int), *(terms.indices for _, terms, _ in kept)])
+        return Tape(
+            blocks=blocks.astype(np.uint32),
+            first=np.cumsum(np.concatenate(reads)).astype(np.uint32),
+            source=renumbered[sources],
+            constant=np.concatenate([np.zeros(self.inputs), *(c for _, _, c in kept)]),
+            slope=np.concatenate([[], *(terms.data for _, terms, _ in kept)]),
+            results=renumbered[results],
+        )
+
+
+def positions_in(value: Value) -> np.ndarray:
+    return np.arange(value.size).reshape(value.shape)

@@ -1,0 +1,118 @@
+"""What a fitted mixture cannot tell, or tells absurdly."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from bayes_lfa.core.errors import spans
+from bayes_lfa.core.findings import Finding
+from bayes_lfa.core.uncertain import DRAW_DIMS
+from bayes_lfa.data.lengths import UNSTAGED
+from bayes_lfa.inference.priors import Prior
+from bayes_lfa.mixture.priors import MEANING
+
+SEPARABLE = 2.0  # SDs between two means, under which lengths cannot tell the ages apart
+OLDEST_SHARE = 0.35
+Z_RANGE = (0.02, 3.5)  # per year
+UNEXPLAINED = 0.03  # of the animals
+POOR_P = 0.005
+# What the assessment rests on. Others, such as the stray share, may well stay at their priors.
+KEY_PRIORS = ("young_length", "length_gain", "k", "mortality", "selectivity_l50")
+MUST_AGREE = ("young_length", "length_noise", "young_variation", "old_variation")
+
+
+def inseparable_ages(components: xr.Dataset, aged: bool) -> list[Finding]:
+    usual = components[["mean_length", "sd_length"]].mean([*DRAW_DIMS, "sample"])
+    mean, sd, age, stage = (usual[n].values for n in ("mean_length", "sd_length", "age", "stage"))
+    close = np.diff(mean) < SEPARABLE * (sd[1:] + sd[:-1]) / 2
+    close &= (stage[1:] == stage[:-1]) & (age[:-1] < components.attrs.get("plus_group", np.inf))
+    pairs = [
+        f"{age[i]} and {age[i + 1]}" + ("" if stage[i] == UNSTAGED else f" ({stage[i]})")
+        for i in np.flatnonzero(close)
+    ]
+    if not pairs:
+        return []
+    rests = "the aged animals and " if aged else ""
+    message = (
+        f"Length alone cannot separate ages {'; '.join(pairs)}: their means are under "
+        f"{SEPARABLE:g} SD apart. Their shares rest on {rests}the model's assumptions about growth "
+        "and mortality. Read their sum rather than each, or add aged subsamples."
+    )
+    return [Finding("inseparable_ages", message)]
+
+
+def prior_influence(posterior: xr.Dataset, priors: Mapping[str, Prior]) -> list[Finding]:
+    """Where the data leave a prior as it was, and where they contradict it."""
+    found, dominated = [], []
+    for name in dict.fromkeys((*KEY_PRIORS, *MUST_AGREE)):
+        if name not in priors:
+            continue
+        rank = priors[name].frozen().cdf(posterior[name].values)
+        if name in KEY_PRIORS and rank.std() > 0.8 * np.sqrt(1 / 12):
+            dominated.append(f"{name} ({MEANING[name]})")
+        if not 1e-4 < np.median(rank) < 1 - 1e-4:
+            message = (
+                f"The data put {name} ({MEANING[name]}) at {float(posterior[name].median()):.3g}, "
+                f"far outside its prior, {priors[name]}. The modes may have been given the wrong "
+                "ages. Look at the fitted length frequencies, check ages and length_at_age, and "
+                "widen that prior only if the value is credible."
+            )
+            found.append(Finding("prior_conflict", message, untrustworthy=name in MUST_AGREE))
+    if dominated:
+        message = (
+            f"The data say little about {' or '.join(dominated)}, so the prior decides. "
+            "Set it from what is known of the stock, and try other values."
+        )
+        found.append(Finding("prior_dominates", message))
+    return found
+
+
+def implied_mortality(components: xr.Dataset) -> list[Finding]:
+    """A catch curve through the mean abundance at the older half of the ages."""
+    share = components["abundance"].mean([*DRAW_DIMS, "sample"]).groupby("age").sum()
+    if share.size < 3:
+        return []
+    older = share.isel(age=slice(min(share.size // 2, share.size - 3), None))
+    z = -np.polyfit(older["age"], np.log(older + 1e-300), 1)[0]
+    oldest = float(share[-1])
+    if Z_RANGE[0] < z < Z_RANGE[1] and oldest < OLDEST_SHARE:
+        return []
+    message = (
+        f"The fitted ages imply a total mortality of {z:.2f} a year over ages "
+        f"{spans(older['age'].values)}, and the oldest age holds {oldest:.0%} of the animals. "
+        "That is not credible for a standing stock. "
+    )
+    message += (
+        "There may be too many ages, or the gear misses large animals."
+        if z >= Z_RANGE[1]
+        else "The oldest age probably holds several: add ages or a plus_group, or give the "
+        "survey's selectivity."
+    )
+    return [Finding("absurd_mortality", message, untrustworthy=True)]
+
+
+def lack_of_fit(check: xr.Dataset) -> list[Finding]:
+    """Animals that no age accounts for, and samples unlike any that the model would give."""
+    found = []
+    explained = check["by_component"].sum("component") / check["expected"].sum("stage")
+    stray = (check["observed"].sum("stage") * (1 - explained).clip(min=0)).mean("sample")
+    if stray.sum() > UNEXPLAINED:
+        where = float((stray * stray["length"]).sum() / stray.sum())
+        message = (
+            f"{float(stray.sum()):.0%} of the animals, about {where:.3g} {check.length_unit} long "
+            "on average, belong to none of the model's ages. Add younger or older ages, or a "
+            "plus_group."
+        )
+        serious = bool(stray.sum() > 2 * UNEXPLAINED)
+        found.append(Finding("unexplained_lengths", " ".join(message.split()), serious))
+    poor = (check["p_value"] < POOR_P).values
+    if poor.mean() > 0.1:
+        message = (
+            f"{poor.sum()} of {poor.size} samples ({spans(check['year'].values[poor])}) differ "
+            "from the model by more than sampling error, so the bands are too narrow. Look at the "
+            'fitted length frequencies. Lower the ess, use likelihood="dirichlet_multinomial", '
+            "or change the ages."
+        )
+        found.append(Finding("poor_fit", message, untrustworthy=bool(poor.mean() > 0.5)))
+    return found

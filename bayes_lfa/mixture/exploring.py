@@ -1,0 +1,187 @@
+"""Find the ways in which the lengths can be read as ages, and sample from them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from bayes_lfa.core.errors import InputError, spans
+from bayes_lfa.core.findings import Finding
+from bayes_lfa.core.uncertain import stream
+from bayes_lfa.inference.diagnostics import MAX_RHAT, MIN_ESS, Convergence, convergence
+from bayes_lfa.inference.geometry import Geometry, Group, at_mode
+from bayes_lfa.inference.modes import Mode, find_modes
+from bayes_lfa.inference.sampling import Sampler
+from bayes_lfa.mixture.components import sampled_share
+from bayes_lfa.mixture.layout import Layout
+from bayes_lfa.mixture.priors import GROWTH_PARTS
+
+STARTS = 24
+COMPARABLE = 8.0  # log units of mass; generous, because Laplace's approximation is rough
+DIFFERENT = 0.1  # two readings differ if they age this share of some sample differently
+DISPUTED = 0.05  # a difference in one age's share that is worth naming
+HOPELESS_RHAT = 1.2  # beyond this, chains sit in different modes and a longer run will not help
+LONGER = 3
+
+_EFFECTS = {
+    "length_noise": "length_anomaly",
+    "year_class_variation": "year_class_strength",
+    "abundance_noise": "abundance_anomaly",
+}
+_START_SD = {"young_length": 0.07, "length_gain": 0.2, "k": 0.6}
+
+
+@dataclass(frozen=True)
+class Run:
+    """The draws, with ``share`` added; how well they converged; and what is in dispute."""
+
+    tree: xr.DataTree
+    convergence: Convergence
+    findings: list[Finding]
+    thinning: int
+    modes: int
+
+
+def _groups(sampler: Sampler) -> list[Group]:
+    where = {name: np.r_[place] for name, place in sampler.positions().items()}
+    pairs = [(sd, where[effects]) for sd, effects in _EFFECTS.items() if sd in where]
+    if "k_variation" in where:
+        by_part = where["growth_anomaly"].reshape(len(GROWTH_PARTS), -1)
+        pairs += [(f"{p}_variation", row) for p, row in zip(GROWTH_PARTS, by_part, strict=True)]
+    return [(int(where[sd][0]), effects) for sd, effects in pairs]
+
+
+def _starts(sampler: Sampler, groups: list[Group], seed: int) -> Iterator[np.ndarray]:
+    """The priors' own curve, then others with faster and slower growth."""
+    rng, centre, where = stream(seed, "starts"), sampler.initial_point(), sampler.positions()
+    spread = np.zeros(centre.size)
+    for _, effects in groups:
+        spread[effects] = 0.5
+    for name, sd in _START_SD.items():
+        spread[where[name]] = sd
+    yield centre
+    for _ in range(STARTS - 1):
+        start = centre + spread * rng.standard_normal(centre.size)
+        if "log_relative_length" in where:  # keep each age on its new curve
+            start[where["log_relative_length"]] -= sampler.evaluate(start)["age_offset"]
+        yield start
+
+
+def _reader(sampler: Sampler, layout: Layout) -> Callable[[np.ndarray], np.ndarray]:
+    return lambda point: _by_age(sampled_share(sampler.evaluate(point), layout.data.edges), layout)
+
+
+def _reported_ages(layout: Layout) -> np.ndarray:
+    return layout.age if layout.plus_group is None else np.minimum(layout.age, layout.plus_group)
+
+
+def _by_age(share: np.ndarray, layout: Layout) -> np.ndarray:
+    """Shares of the observed samples, by the ages that are reported."""
+    age = _reported_ages(layout)
+    return share[..., : layout.observed, :] @ (1.0 * (age[:, None] == np.unique(age)))
+
+
+def _geometry(sampler: Sampler, mode: Mode, groups: list[Group], seed: int) -> Geometry:
+    """Fit the sampler's coordinates to a mode, and then to a short run around it."""
+    first = at_mode(sampler.log_density, mode.point, mode.variance, groups)
+    points, _ = sampler.walk(
+        first, seed=seed, tune=70, draws=30, chains=2, target_accept=0.8, progress=False
+    )
+    return first.rounded(sampler.log_density, points.reshape(-1, mode.point.size)[::-8])
+
+
+def _walk(
+    sampler: Sampler,
+    geometries: list[Geometry],
+    thinning: int,
+    seed: int,
+    chains: int,
+    **options: float,
+) -> xr.DataTree:
+    """Share the chains among the modes. No divergence is lost by thinning."""
+    options["draws"] *= thinning
+    points, stats = [], []
+    shares = np.array_split(np.arange(chains), len(geometries))
+    for geometry, own in zip(geometries, shares, strict=True):
+        found, stat = sampler.walk(geometry, seed=seed + int(own[0]), chains=own.size, **options)  # type: ignore[arg-type]
+        kept = stat.isel(draw=slice(None, None, thinning))
+        diverged = stat["diverging"].values.reshape(own.size, -1, thinning).any(-1)
+        points.append(found[:, ::thinning].copy())
+        stats.append(
+            kept.assign(diverging=kept["diverging"].copy(data=diverged)).assign_coords(
+                chain=own, draw=np.arange(kept.sizes["draw"])
+            )
+        )
+    return sampler.labelled(np.concatenate(points), xr.concat(stats, "chain"))
+
+
+def _dispute(
+    readings: np.ndarray, rivals: list[np.ndarray], layout: Layout, mixed: bool
+) -> list[Finding]:
+    """Name the years and ages on which chains differ, or on which they missed a rival mode.
+
+    `readings` has the axes chain, draw, sample and age.
+    """
+    by_chain = readings.mean(1)
+    gap = np.ptp(by_chain, axis=0)
+    disputed = (gap > DISPUTED) & (gap > readings.std(1).mean(0)) & (not mixed)
+    low, high = np.quantile(readings, [0.005, 0.995], axis=(0, 1))
+    for rival in rivals:
+        disputed |= (rival < low - DISPUTED / 2) | (rival > high + DISPUTED / 2)
+    if not disputed.any():
+        return []
+    samples, ages = np.nonzero(disputed)
+    largest = np.ptp(np.stack([*by_chain, *rivals]), axis=0)[disputed].max()
+    message = (
+        "The lengths can be read as ages in more than one way, and the draws do not weigh those "
+        f"readings correctly. They disagree about ages {spans(np.unique(_reported_ages(layout))[ages])} "
+        f"in {spans(layout.year[samples])}, by up to {largest:.0%} of a sample. Say which is right: "
+        "give length_at_age for another age, add aged subsamples, or narrow the prior on k."
+    )
+    return [Finding("rival_modes", message, untrustworthy=True)]
+
+
+def explore(
+    sampler: Sampler,
+    layout: Layout,
+    *,
+    seed: int,
+    draws: int,
+    tune: int,
+    chains: int,
+    target_accept: float,
+    progress: bool,
+) -> Run:
+    """Search for modes, start chains in the best of them, and run longer once if that may help."""
+    groups, read = _groups(sampler), _reader(sampler, layout)
+
+    def same(one: np.ndarray, other: np.ndarray) -> bool:
+        return np.abs(read(one) - read(other)).sum(-1).max() / 2 < DIFFERENT
+
+    with threadpool_limits(1):
+        starts = _starts(sampler, groups, seed)
+        modes = find_modes(sampler.log_density, starts, groups, same, COMPARABLE)
+        if not modes:
+            raise InputError(
+                "The model gives these data no probability at any starting point. Check "
+                "length_at_age, the priors, and anything added to the PyMC model."
+            )
+        geometries = [_geometry(sampler, m, groups, seed) for m in modes[: max(chains // 2, 1)]]
+
+    for thinning in (1, LONGER):
+        options = {"draws": draws, "tune": tune * thinning, "target_accept": target_accept}
+        tree = _walk(sampler, geometries, thinning, seed, chains, progress=progress, **options)
+        posterior = tree["posterior"].to_dataset()
+        share = sampled_share({str(k): v.values for k, v in posterior.items()}, layout.data.edges)
+        tree["posterior"] = posterior.assign(share=posterior["abundance"].copy(data=share))
+        state = convergence(tree)
+        too_short = chains < 2 or chains * draws < 2 * MIN_ESS
+        if too_short or not state.findings("") or state.max_rhat > HOPELESS_RHAT:
+            break
+        if state.divergences:
+            target_accept = 1 - (1 - target_accept) / 5
+    rivals = [read(mode.point) for mode in modes[1:]]
+    found = _dispute(_by_age(share, layout), rivals, layout, mixed=state.max_rhat <= MAX_RHAT)
+    return Run(tree, state, found, thinning, len(modes))

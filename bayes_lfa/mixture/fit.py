@@ -1,0 +1,220 @@
+"""A fitted length mixture, and all that follows from its draws."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_lfa.ageing.catch import catch_at_age
+from bayes_lfa.ageing.keys import age_length_key
+from bayes_lfa.biology.growth import phi_prime
+from bayes_lfa.core.display import html_table
+from bayes_lfa.core.errors import InputError, require_choice, spans
+from bayes_lfa.core.findings import Finding, findings
+from bayes_lfa.core.uncertain import stream
+from bayes_lfa.data.lengths import LengthData
+from bayes_lfa.data.spelling import normalize_name
+from bayes_lfa.inference.diagnostics import Convergence
+from bayes_lfa.inference.priors import Prior
+from bayes_lfa.inference.sampling import for_arviz
+from bayes_lfa.inference.summary import INTERVAL
+from bayes_lfa.mixture import components as parts
+from bayes_lfa.mixture import growth_change
+from bayes_lfa.mixture.growth_change import Period
+from bayes_lfa.mixture.predictive import log_likelihood, predictive_check, thinned
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MixtureFit:
+    """What `LengthMixture.fit` returns. Its arrays have the dimensions ``chain`` and ``draw``.
+
+    Attributes
+    ----------
+    tree
+        The draws, data, priors and seed. ``MixtureFit(tree)`` is the same fit again.
+    """
+
+    tree: xr.DataTree
+
+    @cached_property
+    def idata(self) -> Any:
+        """The fit as the installed ArviZ takes it, with each sample's log likelihood."""
+        tree = self.tree.copy()
+        tree["log_likelihood"] = log_likelihood(self.components, self.data).to_dataset()
+        return for_arviz(tree)
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The warnings about this fit."""
+        return findings(self.tree)
+
+    @property
+    def trustworthy(self) -> bool:
+        """False if any finding says that the numbers should not be used for advice."""
+        return not any(finding.untrustworthy for finding in self.findings)
+
+    @property
+    def convergence(self) -> Convergence:
+        return Convergence(**json.loads(self.tree.attrs["convergence"]))
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return {name: Prior(**p) for name, p in json.loads(self.tree.attrs["priors"]).items()}
+
+    @cached_property
+    def data(self) -> LengthData:
+        """The survey that was fitted."""
+        counts = self.tree["observed_data"]["lengths"].rename(survey="sample").rename("count")
+        unit = self.tree["constant_data"].attrs["length_unit"]
+        return LengthData(counts, unit or None, self.tree.attrs["source"])
+
+    @cached_property
+    def components(self) -> xr.Dataset:
+        """Each age within a stage, by ``sample``; predicted samples follow the survey's.
+
+        It has ``mean_length``, ``sd_length``, ``share`` of the sample, ``abundance`` (the share
+        before selectivity and the range of classes), and the year's ``linf``, ``k`` and ``t0``.
+        """
+        constants = self.tree["constant_data"].to_dataset()
+        labels = constants[parts.LABELS].set_coords(parts.LABELS)
+        return parts.components_of(self.tree["posterior"].to_dataset(), labels)
+
+    @cached_property
+    def population(self) -> xr.Dataset:
+        """The components by ``year``, for weight at age and per-recruit analysis."""
+        return parts.by_year(self.components)
+
+    @cached_property
+    def _by_age(self) -> xr.Dataset:
+        return parts.by_year_and_age(self.components)
+
+    @property
+    def age_composition(self) -> xr.DataArray:
+        """The share of each age in each year's survey. Samples count by their totals."""
+        return self._by_age["age_composition"]
+
+    @property
+    def mean_length(self) -> xr.DataArray:
+        """Mean length by year and age, at the time of the survey."""
+        return self._by_age["mean_length"]
+
+    @property
+    def growth(self) -> xr.DataArray:
+        """``linf``, ``k`` and ``t0`` by year and ``parameter``.
+
+        With cohort growth, a year's curve is that of its year classes on average.
+        """
+        posterior = self.tree["posterior"]
+        curve = xr.Dataset({name: posterior[f"yearly_{name}"] for name in ("linf", "k", "t0")})
+        return curve.to_dataarray("parameter", "growth").transpose(..., "year", "parameter")
+
+    def key(self, year: int, stage: str | None = None) -> xr.DataArray:
+        """The age-length key of a year, by ``age`` and the survey's ``length`` classes.
+
+        It adds up to one over ages. Without a `stage`, it is the key of all stages together.
+        """
+        known = self.population["year"].values
+        if year not in known:
+            raise InputError(f"There is no key for {year}. The fit covers {spans(known)}.")
+        survey = self.population.sel(year=year).rename(share="abundance")
+        if stage is not None:
+            require_choice("stage", normalize_name(stage), self.data.stages)
+            survey = survey.isel(component=survey["stage"].values == normalize_name(stage))
+        key = age_length_key(survey, self.data.edges)
+        unit = {"units": self.data.length_unit or ""}
+        return key.assign_coords(length=("length", self.data.counts["length"].values, unit))
+
+    def catch_at_age(
+        self,
+        landings: LengthData,
+        *,
+        stage_ages: Mapping[str, int] | None = None,
+        ess: float | None = None,
+        total_cv: float = 0.0,
+        number_unit: str | None = None,
+        seed: int | None = 0,
+    ) -> xr.DataArray:
+        """The landings by ``(chain, draw, year, age)``. See `bayes_lfa.catch_at_age`."""
+        return catch_at_age(
+            self,
+            landings,
+            stage_ages=stage_ages,
+            ess=ess,
+            total_cv=total_cv,
+            number_unit=number_unit,
+            seed=seed,
+        )
+
+    @cached_property
+    def length_at_age(self) -> xr.DataArray:
+        """Mean length for comparing years: at one time of year, and with no plus group pooled."""
+        return parts.length_at_real_age(self.components)
+
+    def compare_growth(
+        self, first: Period, second: Period, *, interval: float = INTERVAL
+    ) -> pd.DataFrame:
+        """The change in growth from one year, or range of years, to another.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `second` less `first` for length at each age, ``linf``, ``k`` and ``phi_prime``: the
+            columns of `summarize`, and ``probability_of_decrease``.
+        """
+        curve = self.growth.to_dataset("parameter").drop_vars("t0")
+        curve["phi_prime"] = phi_prime(curve["linf"], curve["k"])
+        return growth_change.compare_periods(
+            self.length_at_age, curve.to_dataarray("parameter"), first, second, interval
+        )
+
+    def growth_trend(self, *, interval: float = INTERVAL) -> pd.DataFrame:
+        """The change per year in length at each age, over the surveyed years.
+
+        The interval is that of the slope through these years' true lengths. ``classical_p`` asks
+        something else: whether a regression on the means tells a trend from yearly scatter.
+        """
+        return growth_change.trend(self.length_at_age.sel(year=self.data.years), interval)
+
+    def growth_anomaly(self) -> xr.DataArray:
+        """Length at age in each year, less its mean over the surveyed years."""
+        length = self.length_at_age
+        anomaly = length - length.sel(year=self.data.years).mean("year")
+        return anomaly.rename("growth_anomaly").assign_attrs(length.attrs)
+
+    def predictive(self, *, draws: int = 200) -> xr.Dataset:
+        """A posterior predictive check, in shares of each sample.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``observed``, ``expected`` and ``residual`` (about standard normal) by sample, stage and
+            length; about `draws` ``replicated`` samples; the expected shares ``by_component``; and
+            each sample's ``p_value``, which is near 0 where the model fits badly.
+        """
+        rng = stream(self.tree.attrs["seed"], "replicates")
+        return predictive_check(thinned(self.components, draws), self.data, rng)
+
+    def _overview(self) -> dict[str, str]:
+        sizes, state = self.tree["posterior"].sizes, self.convergence
+        thinning = int(np.asarray(self.tree.attrs["thinning"]))
+        thinned_by = f" (1 in {thinning} kept)" if thinning > 1 else ""
+        return json.loads(self.tree.attrs["structure"]) | {
+            "Draws": f"{sizes['chain']} chains of {sizes['draw']}{thinned_by}, "
+            f"seed {self.tree.attrs['seed']}",
+            "Convergence": f"R-hat at most {state.max_rhat:.3f}, bulk ESS at least "
+            f"{state.min_ess:.0f}, {state.divergences} divergences",
+            "Trustworthy": "yes" if self.trustworthy else "NO: see the warnings",
+        }
+
+    def __repr__(self) -> str:
+        lines = [f"  {name + ':':<16}{text}" for name, text in self._overview().items()]
+        return "\n".join(["MixtureFit", *lines, *(f"  * {f.message}" for f in self.findings)])
+
+    def _repr_html_(self) -> str:
+        warnings = [(f.code, f.message) for f in self.findings]
+        return html_table("MixtureFit", self._overview().items()) + html_table("Warnings", warnings)

@@ -1,0 +1,81 @@
+"""The optional tables of a mixture: covariates of growth, and aged subsamples."""
+
+import numpy as np
+import xarray as xr
+
+from bayes_lfa.core.errors import InputError, spans
+from bayes_lfa.data.spelling import normalize_name
+from bayes_lfa.data.tables import Source, Table, read_table
+from bayes_lfa.mixture.layout import Layout
+
+SAME_TIME = 0.13  # years; an aged animal belongs to a sample taken within about six weeks
+
+
+def read_covariates(source: Source, layout: Layout) -> xr.DataArray:
+    """Every column beside ``year``, for each year of the model."""
+    table = read_table(source)
+    year = table.numbers("year", whole=True).astype(int)
+    first_use = np.isin(np.arange(year.size), np.unique(year, return_index=True)[1])
+    table.refuse("year", ~first_use, "Give each year once.")
+    names = [name for name in table.columns if normalize_name(name) != "year"]
+    if not names:
+        raise InputError(f"{table.source} has only years. Add a column for each covariate.")
+    values = np.column_stack([table.numbers(name, allow_missing=True) for name in names])
+    found = xr.DataArray(values, {"year": year, "covariate": names}).reindex(year=layout.years)
+    for name in names:
+        column = found.sel(covariate=name)
+        if column.isnull().any():
+            raise InputError(
+                f"{table.source} has no {name} for {spans(layout.years[column.isnull().values])}. "
+                "Give a value for every year of the model, surveyed or not."
+            )
+        if np.ptp(column.values) == 0:
+            raise InputError(f"{table.source}: {name} is the same in every year. Leave it out.")
+    return found
+
+
+def _sample_of(table: Table, layout: Layout) -> np.ndarray:
+    year, time = layout.year[: layout.observed], layout.time_of_year[: layout.observed]
+    if layout.observed == 1 and not table.has("year"):
+        return np.zeros(len(table), dtype=int)
+    distance = np.where(table.numbers("year", whole=True)[:, None] == year, 0.0, np.inf)
+    table.refuse("year", np.isinf(distance.min(1)), "The survey has no sample in that year.")
+    if np.unique(year).size == year.size:
+        return distance.argmin(1)
+    for name, parts in (("time_of_year", None), ("month", 12), ("quarter", 4)):
+        if table.has(name):
+            given = table.numbers(name, at_least=0)
+            distance += np.abs((given if parts is None else (given - 0.5) / parts)[:, None] - time)
+            table.refuse(name, distance.min(1) > SAME_TIME, "The survey has no sample then.")
+            return distance.argmin(1)
+    raise InputError(
+        f"The survey has several samples a year. Add a time_of_year, month or quarter column to "
+        f"{table.source}, to say which each aged animal came from."
+    )
+
+
+def read_aged(source: Source, layout: Layout) -> np.ndarray:
+    """Rows of sample, stage, class, age and count, with like rows added up."""
+    table = read_table(source)
+    stages, edges = layout.data.stages, layout.data.edges
+    stage = np.zeros(len(table), dtype=int)
+    if len(stages) > 1:
+        names = [normalize_name(name) for name in table.text("stage")]
+        table.refuse("stage", ~np.isin(names, stages), f"Use one of {', '.join(stages)}.")
+        stage = np.array([stages.index(name) for name in names])
+    length_class = np.searchsorted(edges, table.numbers("length") * (1 + 1e-9), side="right") - 1
+    table.refuse(
+        "length",
+        (length_class < 0) | (length_class >= edges.size - 1),
+        f"The survey's classes run from {edges[0]:g} to {edges[-1]:g}. Use its unit, and leave "
+        "out animals beyond those.",
+    )
+    age = table.numbers("age", at_least=0, whole=True)
+    if layout.plus_group is not None:
+        age = np.minimum(age, layout.ages[-1])
+    modelled = (layout.membership[stage] * (age[:, None] == layout.age)).any(1)
+    table.refuse("age", ~modelled, "Add that age to its stage's ages, or set a plus_group.")
+    count = table.numbers("count", at_least=0) if table.has("count") else np.ones(len(table))
+    cells = np.column_stack([_sample_of(table, layout), stage, length_class, age])
+    distinct, position = np.unique(cells, axis=0, return_inverse=True)
+    return np.column_stack([distinct, np.bincount(position.ravel(), count)])

@@ -1,0 +1,79 @@
+"""From components to the probability of a sample.
+
+Each function serves the PyMC graph and NumPy alike. `special` supplies ``erf`` and ``gammaln``:
+it is ``scipy.special`` or ``pytensor.tensor``.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.special
+
+from bayes_lfa.biology.growth import Array
+from bayes_lfa.data.lengths import LengthData, closed_edges
+
+
+def finite_edges(edges: np.ndarray) -> np.ndarray:
+    """Open ends moved far away but not to infinity, where a gradient would be undefined."""
+    closed = closed_edges(edges)
+    far = 10 * (closed[-1] - closed[0])
+    return np.clip(edges, closed[0] - far, closed[-1] + far)
+
+
+def class_probabilities(
+    mean: Array, sd: Array, edges: Array, special: Any = scipy.special
+) -> Array:
+    """The normal probability of each class, on a new last axis."""
+    cumulative = special.erf((edges - mean[..., None]) * (np.sqrt(0.5) / sd)[..., None])
+    return 0.5 * (cumulative[..., 1:] - cumulative[..., :-1])
+
+
+def cell_probabilities(caught: Array, total: Array, membership: Array, stray: Array) -> Array:
+    """The share of a sample in each stage and class, renormalised over the classes observed.
+
+    `caught` has the axes ``(..., component, class)``, and `total` is its sum over those. `stray` is
+    the odds that a length comes from no component but from anywhere alike.
+    """
+    cells = membership @ caught
+    size = cells.shape[-1] * cells.shape[-2]
+    return cells * (1 / (total * (1 + stray))) + stray / (size * (1 + stray))
+
+
+def effective_counts(data: LengthData) -> np.ndarray:
+    """The counts, scaled to add up to ``ess`` in the samples that have one."""
+    counts = data.counts
+    scale = (counts["ess"] / counts.sum(["stage", "length"])).fillna(1)
+    return (counts * scale).values
+
+
+def log_coefficient(counts: np.ndarray) -> np.ndarray:
+    """The log multinomial coefficient of each sample."""
+    gammaln = scipy.special.gammaln
+    return gammaln(counts.sum((-2, -1)) + 1) - gammaln(counts + 1).sum((-2, -1))
+
+
+def log_rising(start: Array, count: Array, special: Any = scipy.special) -> Array:
+    """The log rising factorial, of which the Dirichlet-multinomial is made."""
+    return special.gammaln(start + count) - special.gammaln(start)
+
+
+def log_likelihood(
+    counts: np.ndarray, cells: np.ndarray, concentration: np.ndarray | None
+) -> np.ndarray:
+    """Each sample's log probability. `concentration` has the leading axes of `cells`."""
+    if concentration is None:
+        return log_coefficient(counts) + (counts * np.log(cells)).sum((-2, -1))
+    by_cell = log_rising(concentration[..., None, None] * cells, counts).sum((-2, -1))
+    return log_coefficient(counts) + by_cell - log_rising(concentration, counts.sum((-2, -1)))
+
+
+def replicate(
+    rng: np.random.Generator, totals: np.ndarray, cells: np.ndarray, concentration: Array | None
+) -> np.ndarray:
+    """Simulated samples of the same effective size, rounded to whole animals."""
+    flat = cells.reshape(*cells.shape[:-2], -1)
+    if concentration is not None:
+        flat = rng.gamma(np.asarray(concentration)[..., None] * flat) + 1e-300
+    flat = flat / flat.sum(-1, keepdims=True)
+    size = np.maximum(np.round(totals), 1).astype(np.int64)
+    return rng.multinomial(size, flat).reshape(cells.shape).astype(float)

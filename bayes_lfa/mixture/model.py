@@ -1,0 +1,278 @@
+"""The length-frequency model, as a user builds, reads and fits it."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_lfa.core.display import html_table
+from bayes_lfa.core.errors import InputError, require_choice, spans
+from bayes_lfa.core.findings import Finding, announce, attach, findings
+from bayes_lfa.core.uncertain import stream
+from bayes_lfa.data.lengths import UNSTAGED, LengthData
+from bayes_lfa.data.tables import Source
+from bayes_lfa.inference.priors import Prior, override
+from bayes_lfa.inference.sampling import Sampler, choose_seed, sample_prior
+from bayes_lfa.mixture import checks
+from bayes_lfa.mixture import options as choices
+from bayes_lfa.mixture.components import components_of, layout_labels
+from bayes_lfa.mixture.exploring import explore
+from bayes_lfa.mixture.fit import MixtureFit
+from bayes_lfa.mixture.inputs import read_aged, read_covariates
+from bayes_lfa.mixture.layout import Ages, lay_out, whole_number
+from bayes_lfa.mixture.predictive import predictive_check
+from bayes_lfa.mixture.priors import MEANING, ONLY_NORMAL, default_priors
+from bayes_lfa.mixture.rough import check_length_at_age, rough_growth
+
+
+class LengthMixture:
+    """Survey lengths as a mixture of ages, on von Bertalanffy curves (Yamaguchi et al. 2014).
+
+    A component is an age within a stage, and its lengths are normal. Printing the model shows its
+    structure and priors. Nothing is sampled until `fit`.
+
+    Parameters
+    ----------
+    survey
+        From `read_lengths`. An animal of age a is ``a + time_of_year`` years old in a sample;
+        where the time is not given, it is 0.
+    ages
+        A list of ages, or a list for each stage.
+    length_at_age
+        Rough mean lengths in the survey, such as ``{1: 16}``. They say which mode is which age.
+    plus_group
+        Report this age and older ones together. They stay real ages in the model; if it is the
+        oldest age listed, five more are added.
+    growth
+        How the curve varies: by ``"year"`` (partially pooled), ``"random_walk"``, by ``"cohort"``,
+        ``"separate"`` in each year, or ``"common"`` to all.
+    seasonal
+        Somers' seasonal growth. By default it is used if three quarters of the year were sampled.
+    covariates
+        A table of ``year`` and anything that may affect growth, such as temperature.
+    sd
+        The SD of length at age: a ``"power"`` of mean length, or the paper's ``"constant"``,
+        ``"linear"``, ``"logistic"`` or ``"tanaka"``.
+    proportions
+        ``"linked"``: year classes persist, and fall with age. ``"free"``: as in the paper.
+    deviations
+        Whether means and SDs may depart a little from their curves, as real ones do.
+    likelihood
+        ``"multinomial"`` or ``"dirichlet_multinomial"``. By default the first if the survey has an
+        ``ess``, and otherwise the second, which estimates what clustered animals are worth.
+    selectivity
+        The survey's logistic selectivity: ``l50``, and the ``width`` from there to 95%. Each is a
+        number or ``{"median": ..., "cv": ...}``.
+    aged
+        A table of aged animals: ``year``, ``length``, ``age``, and as needed ``stage``, ``count``
+        and ``time_of_year``, ``month`` or ``quarter``. They enter as age given length.
+    years
+        Years beyond the survey's for which to predict a key. Gaps within it always get one.
+    priors
+        Priors to override, by the names that printing shows. See `Prior`.
+    """
+
+    def __init__(
+        self,
+        survey: LengthData,
+        *,
+        ages: Ages,
+        length_at_age: Mapping[int, float] | None = None,
+        plus_group: int | None = None,
+        growth: str = "year",
+        seasonal: bool | None = None,
+        covariates: Source | None = None,
+        sd: str = "power",
+        proportions: str = "linked",
+        deviations: bool = True,
+        likelihood: str | None = None,
+        selectivity: Mapping[str, Any] | None = None,
+        aged: Source | None = None,
+        years: Iterable[int] = (),
+        priors: Mapping[str, Prior | Mapping[str, Any]] | None = None,
+    ) -> None:
+        layout = self._layout = lay_out(survey, ages, plus_group, years)
+        require_choice("sd", sd, choices.SPREAD)
+        require_choice("proportions", proportions, choices.PROPORTIONS)
+        rough_lengths = check_length_at_age(length_at_age, layout)
+        self._options = choices.Options(
+            length_at_age=rough_lengths,
+            rough=rough_growth(layout, rough_lengths),
+            growth=choices.check_growth(growth, layout),
+            seasonal=choices.check_seasonal(seasonal, layout),
+            covariates=None if covariates is None else read_covariates(covariates, layout),
+            sd=sd,
+            proportions=proportions,
+            deviations=deviations,
+            likelihood=choices.check_likelihood(likelihood, layout),
+            selectivity=choices.check_selectivity(selectivity, layout),
+            aged=None if aged is None else read_aged(aged, layout),
+        )
+        self._priors = override(default_priors(layout, self._options), priors)
+        for name in ONLY_NORMAL:
+            if name in self._priors and self._priors[name].distribution != "Normal":
+                raise InputError(f"The prior for {name} is {self._priors[name]}. Give a Normal.")
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """Every prior, by name. To change one, pass ``priors=`` to a new model."""
+        return dict(self._priors)
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """What can be said about the model before it is fitted."""
+        layout, found = self._layout, []
+        if not self._options.length_at_age and self._options.aged is None:
+            message = (
+                f"No length_at_age was given, so the smallest animals are taken to be of age "
+                f"{layout.ages[0]}. If they are not, every age is wrong. Give a rough length for "
+                "one age."
+            )
+            found.append(Finding("first_age_assumed", message))
+        if layout.year.size > layout.observed:
+            message = (
+                f"There is no survey in {spans(layout.year[layout.observed :])}. Growth and ages "
+                "there are predicted from other years, and have wider bands."
+            )
+            found.append(Finding("predicted_years", message))
+        return (*layout.data.findings, *found)
+
+    @cached_property
+    def pymc(self) -> Any:
+        """The ``pm.Model`` that `fit` samples, with whatever has been added to it."""
+        from bayes_lfa.mixture.graph import build
+
+        return build(self._layout, self._options, self._priors)
+
+    def fit(
+        self,
+        *,
+        seed: int | None = None,
+        draws: int = 1000,
+        tune: int = 300,
+        chains: int = 4,
+        target_accept: float = 0.9,
+        progress: bool = True,
+    ) -> MixtureFit:
+        """Search for rival modes, sample with nutpie, and check what the result implies.
+
+        If the chains fall a little short of convergence they are run once more, three times as
+        long, and every third draw is kept. Warnings are announced and kept in ``fit.findings``.
+
+        Parameters
+        ----------
+        seed
+            The same seed gives the same draws. Without one, the fit records the one that it chose.
+        draws, tune, chains
+            Draws kept from each chain, warm-up steps before them, and chains.
+        target_accept
+            Nearer to 1, NUTS takes smaller steps and diverges less.
+        progress
+            Whether to show progress bars.
+        """
+        seed = choose_seed(seed)
+        run = explore(
+            Sampler(self.pymc),
+            self._layout,
+            seed=seed,
+            draws=whole_number("draws", draws, at_least=4),
+            tune=whole_number("tune", tune, at_least=1),
+            chains=whole_number("chains", chains, at_least=1),
+            target_accept=target_accept,
+            progress=progress,
+        )
+        tree = run.tree
+        tree["observed_data"] = self._layout.data.counts.rename(sample="survey").to_dataset(
+            name="lengths"
+        )
+        tree["constant_data"] = self._constants()
+        tree.attrs = {
+            "seed": seed,
+            "source": self._layout.data.source,
+            "structure": json.dumps(self._structure()),
+            "priors": json.dumps({name: prior.to_dict() for name, prior in self._priors.items()}),
+            "convergence": json.dumps(asdict(run.convergence)),
+            "thinning": run.thinning,
+            "modes_found": run.modes,
+        }
+        fit = MixtureFit(tree)
+        found = [
+            *run.findings,
+            *run.convergence.findings("the length model"),
+            *checks.implied_mortality(fit.components),
+            *checks.lack_of_fit(fit.predictive()),
+            *checks.prior_influence(tree["posterior"].to_dataset(), self._priors),
+            *checks.inseparable_ages(fit.components, aged=self._options.aged is not None),
+        ]
+        attach(tree, [*found, *self.findings])
+        announce(f for f in findings(tree) if f not in self._layout.data.findings)
+        return fit
+
+    def prior_predictive(self, *, draws: int = 200, seed: int | None = None) -> xr.Dataset:
+        """Samples that the priors alone would give, laid out as in `MixtureFit.predictive`.
+
+        Of `length_at_age` it uses the youngest entry only, and it ignores aged animals.
+        """
+        seed = choose_seed(seed)
+        names = [rv.name for rv in self.pymc.unobserved_RVs]
+        prior = sample_prior(self.pymc, names, whole_number("draws", draws, at_least=2), seed)
+        components = components_of(prior, layout_labels(self._layout))
+        return predictive_check(components, self._layout.data, stream(seed, "replicates"))
+
+    def _constants(self) -> xr.Dataset:
+        constants = layout_labels(self._layout).reset_coords()
+        if self._options.covariates is not None:
+            constants["covariates"] = self._options.covariates.rename(year="covariate_year")
+        if self._options.aged is not None:
+            constants["aged"] = ("aged_row", "aged_field"), self._options.aged
+            constants["aged_field"] = ["sample", "stage", "class", "age", "count"]
+        return constants
+
+    def _structure(self) -> dict[str, str]:
+        layout, options, data = self._layout, self._options, self._layout.data
+        unit = f" {data.length_unit}" if data.length_unit else ""
+        ages = "; ".join(
+            ("" if stage == UNSTAGED else f"{stage} ") + spans(layout.age[layout.stage == stage])
+            for stage in dict.fromkeys(layout.stage)
+        )
+        plus = "" if layout.plus_group is None else f", reported to {layout.plus_group}+"
+        growth = [f"von Bertalanffy, {choices.GROWTH[options.growth]}"]
+        if options.seasonal:
+            growth.append("seasonal")
+        if options.covariates is not None:
+            growth.append(f"covariates {', '.join(options.covariates['covariate'].values)}")
+        if options.deviations:
+            growth.append("small departures from the curve")
+        rough = options.rough
+        lines = {
+            "Data": f"{layout.observed} sample{'s' * (layout.observed > 1)} of {spans(data.years)}, "
+            f"in {data.edges.size - 1} classes from {data.edges[0]:g} to {data.edges[-1]:g}{unit}",
+            "Ages": ages + plus,
+            "Growth": "; ".join(growth),
+            "Reference ages": f"young {rough.young_age:.3g}, old {rough.old_age:.3g}",
+            "Rough lengths": ", ".join(
+                f"{length:g}{unit} at age {age}" for age, length in options.length_at_age.items()
+            ),
+            "SD at age": choices.SPREAD[options.sd],
+            "Proportions": choices.PROPORTIONS[options.proportions],
+            "Likelihood": choices.LIKELIHOODS[options.likelihood],
+            "Selectivity": ", ".join(
+                f"{name} {f'{value:g}' if np.isscalar(value) else 'estimated'}"
+                for name, value in (options.selectivity or {}).items()
+            ),
+            "Aged animals": "" if options.aged is None else f"{options.aged[:, 4].sum():g}",
+        }
+        return {name: text for name, text in lines.items() if text}
+
+    def __repr__(self) -> str:
+        lines = ["LengthMixture", *(f"  {k + ':':<16}{v}" for k, v in self._structure().items())]
+        priors = [f"  {n:<22}{p!r:<38}{MEANING[n]}" for n, p in self._priors.items()]
+        return "\n".join([*lines, "Priors", *priors])
+
+    def _repr_html_(self) -> str:
+        priors = [(name, repr(prior), MEANING[name]) for name, prior in self._priors.items()]
+        return html_table("LengthMixture", self._structure().items()) + html_table("Priors", priors)

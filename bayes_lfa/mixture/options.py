@@ -1,0 +1,114 @@
+"""The choices that make up a length mixture, once they have been checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from bayes_lfa.core.errors import InputError, require_choice, require_number
+from bayes_lfa.core.uncertain import Lognormal
+from bayes_lfa.mixture.layout import Layout
+from bayes_lfa.mixture.rough import RoughGrowth
+
+GROWTH = {
+    "year": "varies by year, partially pooled",
+    "common": "the same in every year",
+    "separate": "separate in each year",
+    "random_walk": "a random walk through the years",
+    "cohort": "varies by year class, partially pooled",
+}
+SPREAD = {
+    "power": "a power of mean length",
+    "constant": "constant",
+    "linear": "linear in age",
+    "logistic": "logistic in age",
+    "tanaka": "Tanaka and Tanaka's function of age and K",
+}
+PROPORTIONS = {
+    "linked": "year classes linked through time, falling with age",
+    "free": "free in each sample",
+}
+LIKELIHOODS = {
+    "multinomial": "multinomial",
+    "dirichlet_multinomial": "Dirichlet-multinomial, with estimated clustering",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """See `LengthMixture` for their meaning."""
+
+    length_at_age: dict[int, float]
+    rough: RoughGrowth
+    growth: str
+    seasonal: bool
+    covariates: xr.DataArray | None  # (year, covariate), in the data's units
+    sd: str
+    proportions: str
+    deviations: bool
+    likelihood: str
+    selectivity: dict[str, float | Lognormal] | None
+    aged: np.ndarray | None  # rows of sample, stage, class, age, count
+
+
+def check_growth(growth: str, layout: Layout) -> str:
+    require_choice("growth", growth, GROWTH)
+    return "common" if len(layout.years) == 1 and growth != "cohort" else growth
+
+
+def check_seasonal(seasonal: bool | None, layout: Layout) -> bool:
+    """By default, growth is seasonal if three quarters of the year were sampled."""
+    quarters = len(np.unique(np.floor(4 * layout.time_of_year[: layout.observed])))
+    if seasonal and quarters < 3:
+        raise InputError(
+            f"Seasonal growth needs samples from at least 3 quarters of the year, and "
+            f"{layout.data.source} has {quarters}. Give the samples' dates, or leave seasonal out."
+        )
+    return quarters >= 3 if seasonal is None else bool(seasonal)
+
+
+def check_likelihood(likelihood: str | None, layout: Layout) -> str:
+    """By default, trust an effective sample size if there is one, and estimate it if not."""
+    counts = layout.data.counts
+    given = counts["ess"].notnull().values
+    if given.any() and not given.all():
+        raise InputError(
+            f"{layout.data.source} has no ess for a sample of "
+            f"{counts['year'].values[~given][0]}. Give every sample an ess, or none."
+        )
+    totals = counts.sum(["stage", "length"]).values
+    if not given.any() and np.median(totals) < 1.5:
+        raise InputError(
+            f"The samples in {layout.data.source} add up to about {np.median(totals):.2g}, so "
+            "they look like proportions. Add an ess column with each sample's effective size."
+        )
+    if likelihood is None:
+        return "multinomial" if given.all() else "dirichlet_multinomial"
+    require_choice("likelihood", likelihood, LIKELIHOODS)
+    return likelihood
+
+
+def check_selectivity(
+    selectivity: Mapping[str, float | Mapping[str, float]] | None, layout: Layout
+) -> dict[str, float | Lognormal] | None:
+    if selectivity is None:
+        return None
+    if not isinstance(selectivity, Mapping) or set(selectivity) != {"l50", "width"}:
+        raise InputError(
+            f"selectivity is {selectivity!r}. Give l50, the length at which half are retained, "
+            "and width, the further length to 95%."
+        )
+    checked = {
+        name: Lognormal.parse(f"selectivity's {name}", value)
+        if isinstance(value, Mapping)
+        else require_number(f"selectivity's {name}", value, above=0)
+        for name, value in selectivity.items()
+    }
+    l50 = checked["l50"].median if isinstance(checked["l50"], Lognormal) else checked["l50"]
+    if l50 > layout.length_quantile(0.999):
+        raise InputError(
+            f"selectivity's l50 is {l50:g}, longer than almost every animal in "
+            f"{layout.data.source}. Give it in the survey's unit."
+        )
+    return checked

@@ -1,0 +1,105 @@
+"""Compare a mixture with its data: replicated samples, and each sample's likelihood."""
+
+import numpy as np
+import xarray as xr
+from scipy.special import gammaln
+
+from bayes_lfa.core.uncertain import DRAW_DIMS
+from bayes_lfa.data.lengths import LengthData
+from bayes_lfa.mixture import likelihood
+from bayes_lfa.mixture.components import caught_by_component
+
+
+def thinned(components: xr.Dataset, draws: int) -> xr.Dataset:
+    """About this many draws, evenly from every chain."""
+    step = components.sizes["chain"] * components.sizes["draw"] // draws
+    return components.isel(draw=slice(None, None, max(step, 1)))
+
+
+def _cells(sample: xr.Dataset, data: LengthData) -> tuple[np.ndarray, np.ndarray | None]:
+    """One sample's cell probabilities and concentration, by chain and draw."""
+    membership = 1.0 * (np.array(data.stages)[:, None] == sample["stage"].values)
+    stray = sample["stray"].values[..., None, None]
+    cells = likelihood.cell_probabilities(caught_by_component(sample, data), 1, membership, stray)
+    return cells, sample["concentration"].values if "concentration" in sample else None
+
+
+def log_likelihood(components: xr.Dataset, data: LengthData) -> xr.DataArray:
+    """The log probability of each observed sample, in each draw."""
+    values = [
+        likelihood.log_likelihood(counts, *_cells(components.isel(sample=i), data))
+        for i, counts in enumerate(likelihood.effective_counts(data))
+    ]
+    coords = {dim: components[dim].values for dim in DRAW_DIMS} | {
+        "survey": data.counts["sample"].values
+    }
+    found = xr.DataArray(np.stack(values, -1), coords, name="lengths")
+    return found.assign_coords(year=("survey", data.counts["year"].values))
+
+
+def class_log_likelihood(components: xr.Dataset, data: LengthData) -> xr.DataArray:
+    """The log probability of each class's count, given the rest of its sample.
+
+    With the sample's size free, a multinomial is independent Poisson counts, and a
+    Dirichlet-multinomial is negative binomial ones. Classes that are always empty are left out.
+    """
+    counts = likelihood.effective_counts(data)
+    used = counts.any(0)
+    values = []
+    for i, sample in enumerate(counts):
+        cells, concentration = _cells(components.isel(sample=i), data)
+        count, share, size = sample[used], cells[..., used], sample.sum()
+        if concentration is None:
+            log = count * np.log(size * share) - size * share
+        else:
+            alpha = concentration[..., None]
+            log = likelihood.log_rising(alpha * share, count) - count * np.log1p(alpha / size)
+            log -= alpha * share * np.log1p(size / alpha)
+        values.append(log - gammaln(count + 1))
+    year = np.repeat(data.counts["year"].values, used.sum())
+    return xr.DataArray(
+        np.concatenate(values, -1), {"year": ("point", year)}, (*DRAW_DIMS, "point")
+    )
+
+
+def predictive_check(
+    components: xr.Dataset, data: LengthData, rng: np.random.Generator
+) -> xr.Dataset:
+    """Observed, expected and replicated shares of each sample; see `MixtureFit.predictive`."""
+    counts = likelihood.effective_counts(data)
+    observed = counts / counts.sum((1, 2), keepdims=True)
+    expected, replicated, p_value, residual, parts = [], [], [], [], []
+    for i, (seen, size) in enumerate(zip(observed, counts.sum((1, 2)), strict=True)):
+        sample = components.isel(sample=i)
+        cells, concentration = _cells(sample, data)
+        again = likelihood.replicate(rng, size, cells, concentration)
+        again /= again.sum((-2, -1), keepdims=True)
+        # Freeman and Tukey's discrepancy, which rare classes cannot dominate.
+        real, fake = (((x**0.5 - cells**0.5) ** 2).sum((-2, -1)) for x in (seen, again))
+        mean = cells.mean((0, 1))
+        worth = (
+            size if concentration is None else size * (1 + concentration) / (size + concentration)
+        )
+        expected.append(mean)
+        replicated.append(again)
+        p_value.append((fake >= real).mean())
+        residual.append(2 * np.sqrt(np.median(worth)) * (seen**0.5 - mean**0.5))
+        parts.append(caught_by_component(sample, data).mean((0, 1)))
+    dims = data.counts.dims
+    return xr.Dataset(
+        {
+            "observed": (dims, observed),
+            "expected": (dims, np.stack(expected)),
+            "residual": (dims, np.stack(residual)),
+            "replicated": ((*DRAW_DIMS, *dims), np.stack(replicated, 2)),
+            "by_component": (("sample", "component", "length"), np.stack(parts)),
+            "p_value": ("sample", p_value),
+        },
+        coords={
+            **data.counts.coords,
+            **{name: components[name].values for name in (*DRAW_DIMS, "component")},
+            "age": ("component", components["age"].values),
+            "component_stage": ("component", components["stage"].values),
+        },
+        attrs=components.attrs,
+    )

@@ -1,0 +1,34 @@
+"""Every figure, as ``bayes_lfa.plots``. Each function returns its Matplotlib figure."""
+
+from bayes_lfa.report.catch import at_age, z_values
+from bayes_lfa.report.classical import deviations, elefan, modes
+from bayes_lfa.report.growth import growth_change, growth_curves, length_at_age
+from bayes_lfa.report.lengths import key, length_frequencies, length_residuals, priors
+from bayes_lfa.report.per_recruit import per_recruit_contours, per_recruit_curves, spr
+from bayes_lfa.report.recruitment import recruitment_curve, recruitment_effects, recruitment_series
+from bayes_lfa.report.stock import retrospective, seasonal_cohorts, stock, uncertainty_sources
+
+__all__ = [
+    "at_age",
+    "deviations",
+    "elefan",
+    "growth_change",
+    "growth_curves",
+    "key",
+    "length_at_age",
+    "length_frequencies",
+    "length_residuals",
+    "modes",
+    "per_recruit_contours",
+    "per_recruit_curves",
+    "priors",
+    "recruitment_curve",
+    "recruitment_effects",
+    "recruitment_series",
+    "retrospective",
+    "seasonal_cohorts",
+    "spr",
+    "stock",
+    "uncertainty_sources",
+    "z_values",
+]
