@@ -5,7 +5,7 @@ Importing the package does not import PyMC; building or fitting a model does.
 
 from bayes_lfa import classical
 from bayes_lfa.ageing import catch_at_age, slice_ages, z_values
-from bayes_lfa.assessment import Assessment, assess, load, save
+from bayes_lfa.assessment import Assessment, assess, load, run_batch, save
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import AssessmentWarning, findings
 from bayes_lfa.data import (
@@ -87,6 +87,7 @@ __all__ = [
     "read_lowestoft",
     "reference_points",
     "retrospective",
+    "run_batch",
     "save",
     "seasonal_vpa",
     "simulate_stock",

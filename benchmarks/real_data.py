@@ -129,12 +129,14 @@ def score(fit, truth):
     held = (low <= truth.values) & (truth.values <= high)
     model = abs(share.mean(["chain", "draw"]).values - truth.values).sum(1).mean() / 2
     sliced = abs(sliced_shares(fit, groups)[truth.index] - truth.values).sum(1).mean() / 2
-    print(
-        f"  wrong group {model:.1%}, slicing {sliced:.1%}; bands hold {held.sum()} of {held.size}"
-    )
-    print(
-        f"  ({(truth.values == 0).sum()} true shares are exactly 0; mean band {(high - low).mean():.2f})"
-    )
+    return {
+        "wrong": round(float(model), 3),
+        "wrong by slicing": round(float(sliced), 3),
+        "held": int(held.sum()),
+        "shares": held.size,
+        "exactly zero": int((truth.values == 0).sum()),
+        "mean band": round(float((high - low).mean()), 2),
+    }
 
 
 def run(name, seed, **changes):
@@ -151,7 +153,7 @@ def run(name, seed, **changes):
         fit.components.mean_length.mean(["chain", "draw", "sample"]).values.round(1),
     )
     if aged is not None:
-        score(fit, true_shares(survey, aged, list(options["ages"])))
+        print(" ", score(fit, true_shares(survey, aged, list(options["ages"]))))
     if name == "pike":
         fish = pd.read_csv(DATA / "pike_individuals.csv").groupby("age").length
         for values, true in (

@@ -79,11 +79,12 @@ class _Chain:
                 with blame(self.plan.path, name, *["life_history"] * uses_biology):
                     stage(section)
         if "draw" in self.results.get("stock", xr.Dataset()).dims:
-            yields = self.results.get("per_recruit") if settings.per_recruit else None
+            yields = self.results["per_recruit"] if settings.per_recruit else None
+            fit = self.fit if self.aged and yields is not None else None
             self.results["uncertainty_sources"] = uncertainty_sources(
                 _few(self.results["stock"]),
                 None if yields is None else _few(yields),
-                _few(self.fit.population) if self.aged else None,  # type: ignore[union-attr]
+                None if fit is None else _few(fit.population),
             )
         return self.results
 

@@ -34,7 +34,7 @@ def _as_tree(result: Any) -> tuple[str, xr.DataTree]:
 
 def is_saved_result(path: Path) -> bool:
     try:
-        with xr.open_dataset(path, engine="h5netcdf") as root:
+        with path.open("rb") as file, xr.open_dataset(file, engine="h5netcdf") as root:
             return _VERSION in root.attrs
     except (OSError, ValueError):
         return False
@@ -69,9 +69,13 @@ def load(path: FilePath) -> Any:
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check its name and folder.")
     try:
-        with xr.open_datatree(
-            path, engine="h5netcdf", decode_timedelta=False, decode_times=False
-        ) as opened:
+        # Given a path, xarray would reuse a handle that a notebook holds on the replaced file.
+        with (
+            path.open("rb") as file,
+            xr.open_datatree(
+                file, engine="h5netcdf", decode_timedelta=False, decode_times=False
+            ) as opened,
+        ):
             version = opened.attrs.get(_VERSION)
             tree = opened.load() if version == FORMAT_VERSION else None
     except (OSError, ValueError, KeyError, RuntimeError):

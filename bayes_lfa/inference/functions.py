@@ -15,13 +15,12 @@ Shapes = list[tuple[int, ...]]
 
 @dataclass(frozen=True)
 class ModelFunctions:
-    """`density` makes a log density with its gradient, for one thread's use. `variables` takes
-    rows of points to rows of every unobserved variable, flattened, whose shapes are `shapes`."""
+    """The log density with its gradient; and a function from rows of points to rows of every
+    unobserved variable, flattened, whose shapes are `shapes`."""
 
-    density: Callable[[], Density]
+    density: Density
     variables: Callable[[np.ndarray], np.ndarray]
     shapes: Shapes
-    thread_safe: bool
 
 
 def initial_values(model: Any) -> list[np.ndarray]:
@@ -67,7 +66,7 @@ def model_functions(model: Any, start: Sequence[np.ndarray]) -> ModelFunctions:
         variables, found = record(model.value_vars, shapes, outputs)
     except Unsupported:
         return compiled_functions(model, start)
-    return ModelFunctions(density.with_gradient, variables.values, found, thread_safe=True)
+    return ModelFunctions(density, variables.values, found)
 
 
 def compiled_functions(
@@ -96,4 +95,4 @@ def compiled_functions(
         )
 
     found = [np.shape(value) for value in expand(*start)]
-    return ModelFunctions(lambda: density, variables, found, thread_safe=False)
+    return ModelFunctions(density, variables, found)

@@ -60,11 +60,8 @@ class Geometry:
     def density(self, density: Density) -> Density:
         """The density of ``z``."""
         from bayes_lfa.inference.tape import coordinates
-        from bayes_lfa.inference.tape.recorder import TapeDensity
 
         shape = astuple(self)
-        if isinstance(density, TapeDensity):
-            return lambda z: coordinates.tape_density(shape, density.arrays, z)
 
         def of_z(z: np.ndarray) -> tuple[float, np.ndarray]:
             point, factor, log_jacobian = coordinates.to_point(shape, z)

@@ -36,7 +36,7 @@ class _Climber:
         """L-BFGS along the columns of `basis`, in which the posterior should be roughly round."""
 
         def moved(shift: np.ndarray) -> np.ndarray:
-            point = start.copy()
+            point = start.astype(float)
             point[self.free] += basis @ shift
             return point
 

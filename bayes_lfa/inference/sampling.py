@@ -14,7 +14,6 @@ from bayes_lfa.inference.functions import initial_values, model_functions, split
 from bayes_lfa.inference.geometry import Geometry
 
 _STATS = ("diverging", "energy", "logp", "n_steps", "depth", "step_size", "maxdepth_reached")
-_SMALL = 50  # parameters; below this, threads lose more in waiting for Python than they gain
 
 
 def choose_seed(seed: int | None) -> int:
@@ -33,7 +32,7 @@ class Sampler:
         self.model = model
         self._start = initial_values(model)
         self._functions = model_functions(model, self._start)
-        self.log_density = self._functions.density()
+        self.log_density = self._functions.density
 
     def initial_point(self) -> np.ndarray:
         """The model's own starting point."""
@@ -94,28 +93,17 @@ class Sampler:
     ) -> tuple[np.ndarray, xr.Dataset]:
         """Points by chain and draw, and the sampler's statistics. Chains start near the centre."""
         import nutpie
-        from nutpie.compiled_pyfunc import from_pyfunc
+
+        from bayes_lfa.inference.tape.bridge import for_nutpie
 
         for name, value, least in (("draws", draws, 4), ("tune", tune, 1), ("chains", chains, 1)):
             require_number(name, value, at_least=least)
         require_number("target_accept", target_accept, above=0, below=1)
-        centre = geometry.centre
-        options: dict[str, Any] = {}
+        target, options = for_nutpie(self.log_density, geometry)
         if low_rank and "adaptation" in nutpie.sample.__annotations__:
             options["adaptation"] = "low_rank"
         elif low_rank:
             options["low_rank_modified_mass_matrix"] = True
-        if centre.size < _SMALL or not self._functions.thread_safe:
-            options["cores"] = 1
-        target = from_pyfunc(
-            centre.size,
-            lambda: geometry.density(self._functions.density()),
-            lambda *_: lambda z: {"z": np.array(z)},
-            [np.dtype(float)],
-            [centre.shape],
-            ["z"],
-            make_initial_point_fn=lambda s: np.random.default_rng(s).uniform(-1, 1, centre.size),
-        )
         with threadpool_limits(1):  # the chains already use every core
             running = nutpie.sample(
                 target,

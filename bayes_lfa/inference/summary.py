@@ -25,7 +25,8 @@ def bands(values: xr.DataArray, interval: float = INTERVAL) -> xr.Dataset:
             flat.std(-1, ddof=int(flat.shape[-1] > 1)),
             *np.quantile(flat, [tail, 0.5, 1 - tail], axis=-1),
         ]
-    coords = {name: c for name, c in values.coords.items() if not set(c.dims) & set(over)}
+    labels = values.drop_vars(COLUMNS, errors="ignore").coords  # length classes have a lower too
+    coords = {name: c for name, c in labels.items() if not set(c.dims) & set(over)}
     return xr.Dataset(
         {name: (kept, column) for name, column in zip(COLUMNS, columns, strict=True)},
         coords=coords,

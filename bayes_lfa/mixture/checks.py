@@ -17,6 +17,7 @@ OLDEST_SHARE = 0.35
 Z_RANGE = (0.02, 3.5)  # per year
 UNEXPLAINED = 0.03  # of the animals
 POOR_P = 0.005
+CONFLICT = 1e-4  # the tail of a prior in which a posterior contradicts it
 # What the assessment rests on. Others, such as the stray share, may well stay at their priors.
 KEY_PRIORS = ("young_length", "length_gain", "k", "mortality", "selectivity_l50")
 MUST_AGREE = ("young_length", "length_noise", "young_variation", "old_variation")
@@ -51,7 +52,8 @@ def prior_influence(posterior: xr.Dataset, priors: Mapping[str, Prior]) -> list[
         rank = priors[name].frozen().cdf(posterior[name].values)
         if name in KEY_PRIORS and rank.std() > 0.8 * np.sqrt(1 / 12):
             dominated.append(f"{name} ({MEANING[name]})")
-        if not 1e-4 < np.median(rank) < 1 - 1e-4:
+        # Less variation than the prior expects is no sign of trouble.
+        if np.median(rank) > 1 - CONFLICT or (name in KEY_PRIORS and np.median(rank) < CONFLICT):
             message = (
                 f"The data put {name} ({MEANING[name]}) at {float(posterior[name].median()):.3g}, "
                 f"far outside its prior, {priors[name]}. The modes may have been given the wrong "

@@ -23,7 +23,8 @@ COMPARABLE = 8.0  # log units of mass; generous, because Laplace's approximation
 DIFFERENT = 0.1  # two readings differ if they age this share of some sample differently
 DISPUTED = 0.05  # a difference in one age's share that is worth naming
 HOPELESS_RHAT = 1.2  # beyond this, chains sit in different modes and a longer run will not help
-LONGER = 3
+THINNING = (1, 3, 8)  # of each attempt, which keeps as many draws from a run that much longer
+QUICK = 1.5e9  # gradients x components x classes; a third attempt follows only a run under this
 
 _EFFECTS = {
     "length_noise": "length_anomaly",
@@ -154,7 +155,7 @@ def explore(
     target_accept: float,
     progress: bool,
 ) -> Run:
-    """Search for modes, start chains in the best of them, and run longer once if that may help."""
+    """Search for modes, start chains in the best of them, and run longer while that may help."""
     groups, read = _groups(sampler), _reader(sampler, layout)
 
     def same(one: np.ndarray, other: np.ndarray) -> bool:
@@ -170,15 +171,20 @@ def explore(
             )
         geometries = [_geometry(sampler, m, groups, seed) for m in modes[: max(chains // 2, 1)]]
 
-    for thinning in (1, LONGER):
-        options = {"draws": draws, "tune": tune * thinning, "target_accept": target_accept}
+    for thinning in THINNING:
+        options = {"draws": draws, "tune": tune * min(thinning, 2), "target_accept": target_accept}
         tree = _walk(sampler, geometries, thinning, seed, chains, progress=progress, **options)
         posterior = tree["posterior"].to_dataset()
         share = sampled_share({str(k): v.values for k, v in posterior.items()}, layout.data.edges)
         tree["posterior"] = posterior.assign(share=posterior["abundance"].copy(data=share))
         state = convergence(tree)
         too_short = chains < 2 or chains * draws < 2 * MIN_ESS
-        if too_short or not state.findings("") or state.max_rhat > HOPELESS_RHAT:
+        cells = layout.observed * layout.age.size * layout.data.edges.size
+        slow = (
+            thinning > 1 and thinning * cells * float(tree["sample_stats"]["n_steps"].sum()) > QUICK
+        )
+        stuck = state.max_rhat > HOPELESS_RHAT and not state.divergences
+        if too_short or slow or stuck or not state.findings(""):
             break
         if state.divergences:
             target_accept = 1 - (1 - target_accept) / 5

@@ -113,6 +113,16 @@ class MixtureFit:
         curve = xr.Dataset({name: posterior[f"yearly_{name}"] for name in ("linf", "k", "t0")})
         return curve.to_dataarray("parameter", "growth").transpose(..., "year", "parameter")
 
+    @property
+    def growth_effects(self) -> xr.DataArray:
+        """The change in log length at the young and old reference ages, and in log K, for one unit
+        of each ``covariate``."""
+        if "covariates" not in self.tree["constant_data"]:
+            raise InputError("This model has no covariates. Give LengthMixture a table of them.")
+        unit = self.tree["constant_data"]["covariates"].std("covariate_year")
+        effects = self.tree["posterior"]["covariate_effect"] / unit
+        return effects.transpose(..., "covariate", "growth_part").rename("growth_effect")
+
     def key(self, year: int, stage: str | None = None) -> xr.DataArray:
         """The age-length key of a year, by ``age`` and the survey's ``length`` classes.
 

@@ -18,6 +18,7 @@ from bayes_lfa.mixture.priors import GROWTH_PARTS, ROUGH_LENGTH_SD
 
 CELL = ("occasion", "component")  # ArviZ keeps the name "sample" for itself
 SEPARATE_SD = (0.15, 0.15, 0.5)  # so wide, on the log scale, that years do not inform each other
+Z_BY_AGE = 0.2  # SD of mortality from age to age, as fishing takes some ages more than others
 MISREAD = 0.01  # the share of aged animals whose age says nothing about their length
 
 
@@ -156,7 +157,9 @@ class _Builder:
         gain, fall = np.maximum(np.diff(knots), 1e-9), mortality * np.diff(layout.ages)
         mu, sigma = self.normal("availability")
         # The data fix the net step between ages, so that is what is sampled.
-        step = pm.Normal("net_step", mu * gain - fall, np.hypot(sigma * gain, 0.1), dims="age_step")
+        step = pm.Normal(
+            "net_step", mu * gain - fall, np.hypot(sigma * gain, Z_BY_AGE), dims="age_step"
+        )
         to_come = (knots[1:] - np.log(length(self.exact_age))[..., None]) / gain
         to_come = np.clip(to_come, 0, np.append(3, np.ones(gain.size - 1)))
         return -mortality * self.exact_age - (to_come * (step + fall)).sum(-1)
@@ -200,19 +203,19 @@ class _Builder:
             for name in ("l50", "width")
         )
         midpoints = self.layout.data.counts["length"].values
-        return pm.Deterministic("selectivity", ogive(midpoints, l50, l50 + width), dims="length")
+        return pm.Deterministic(
+            "selectivity", pt.as_tensor(ogive(midpoints, l50, l50 + width)), dims="length"
+        )
 
     def observe(self, mean: Array, sd: Array, abundance: Array) -> None:
         layout, seen = self.layout, slice(self.layout.observed)
         edges = likelihood.finite_edges(layout.data.edges)
-        at_length = abundance[seen, :, None] * likelihood.class_probabilities(
-            mean[seen], sd[seen], edges, pt
-        )
+        parts = mean[seen], sd[seen]
+        caught = at_length = likelihood.class_probabilities(*parts, edges, abundance[seen], pt)
         if self.options.selectivity:
             caught = in_range = at_length * self.retention()
         else:  # the total then needs no class that is empty, and the sampler skips those
-            ends = likelihood.class_probabilities(mean[seen], sd[seen], edges[[0, -1]], pt)
-            caught, in_range = at_length, abundance[seen, :, None] * ends
+            in_range = likelihood.class_probabilities(*parts, edges[[0, -1]], abundance[seen], pt)
         total = in_range.sum((1, 2), keepdims=True)
         cells = likelihood.cell_probabilities(caught, total, layout.membership, self.prior("stray"))
         counts = likelihood.effective_counts(layout.data)

@@ -21,10 +21,13 @@ def finite_edges(edges: np.ndarray) -> np.ndarray:
 
 
 def class_probabilities(
-    mean: Array, sd: Array, edges: Array, special: Any = scipy.special
+    mean: Array, sd: Array, edges: Array, weight: Array = 1.0, special: Any = scipy.special
 ) -> Array:
-    """The normal probability of each class, on a new last axis."""
-    cumulative = special.erf((edges - mean[..., None]) * (np.sqrt(0.5) / sd)[..., None])
+    """`weight` times the normal probability of each class, on a new last axis."""
+    # In this order, the fewest operations are made for every class.
+    slope = np.sqrt(0.5) / sd
+    cumulative = special.erf(edges * slope[..., None] - (mean * slope)[..., None])
+    cumulative = cumulative * weight[..., None] if np.ndim(weight) else cumulative * weight
     return 0.5 * (cumulative[..., 1:] - cumulative[..., :-1])
 
 

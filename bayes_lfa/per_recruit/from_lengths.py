@@ -71,6 +71,31 @@ def mean_at_length(
     return result.reshape(lengths.shape)
 
 
+def _mature_share(
+    lengths: np.ndarray,
+    lived: np.ndarray,
+    component_age: np.ndarray,
+    mature: np.ndarray,
+    x: Mapping[str, np.ndarray],
+) -> np.ndarray:
+    """The mature stages' share at each length, within each age.
+
+    Pooled over ages, that share would follow year-class strength and how well the survey catches
+    each stage, and neither is maturity.
+    """
+    share = np.empty(lengths.shape)
+    for row, age in enumerate(lived):
+        own = component_age == component_age[np.abs(component_age - age).argmin()]
+        if mature[own].all() or not mature[own].any():
+            share[row] = mature[own][0]
+        else:
+            mean, numbers = x["mean_length"][own], x["share"][own] + SMALLEST_SHARE
+            sd = np.maximum(x["sd_length"][own], _LEAST_CV * mean)
+            flags = np.broadcast_to(mature[own, None], mean.shape)
+            share[row] = mean_at_length(lengths[row], mean, sd, numbers, flags)
+    return share
+
+
 def _moments(
     population: xr.Dataset, ages: np.ndarray, plus_group: bool, like: xr.DataArray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -123,9 +148,7 @@ def length_schedules(
         if mature is None:
             maturity = ogive(spawning, **settings["maturity"])
         else:
-            widths = np.maximum(x["sd_length"], _LEAST_CV * x["mean_length"])
-            flags = np.broadcast_to(mature[:, None], widths.shape)
-            maturity = mean_at_length(surveyed, x["mean_length"], widths, x["share"], flags)
+            maturity = _mature_share(surveyed, lived, population.age.values, mature, x)
         # An age that the VPA could not count still holds its own sizes, with its F of 0.
         numbers = x["numbers_at_age"] + 1e-300
         f = mean_at_length(surveyed, x["vpa_mean"], x["vpa_sd"], numbers, x["fishing_mortality"])

@@ -128,6 +128,9 @@ class Contents:
             yield caption, plots.length_at_age(fit, interval=self.interval)
             yield "The change in length between any two years.", plots.growth_change(fit)
         yield from self.table("growth_trend", "Change in mean length per year")
+        yield from self.table(
+            "growth_effects", "Change in log length and log K per unit of a covariate"
+        )
         yield from self.table("mean_length", "Mean length at age")
 
     def lengths(self) -> Iterator[Item]:

@@ -19,7 +19,7 @@ def growth_curves(fit: MixtureFit, *, ax: Axes | None = None) -> Figure:
     """Each surveyed year's median curve, without seasons, and its mean lengths at age."""
     figure, ax = style.single(ax)
     years, population = fit.data.years, fit.population
-    ages = np.linspace(population["age"].min(), population["age"].max(), 60)
+    ages = np.linspace(population["age"].values.min(), population["age"].values.max(), 60)
     shade = mpl.cm.ScalarMappable(mpl.colors.Normalize(years[0], years[-1]), "viridis")
     for year in years:
         own = population.sel(year=year)

@@ -28,6 +28,7 @@ def age_colours(ages: Iterable[int]) -> dict[int, Any]:
 
 def _check_of(result: MixtureFit | xr.Dataset) -> tuple[xr.Dataset, np.ndarray]:
     check = result.predictive() if isinstance(result, MixtureFit) else result
+    check = check.sel(stage=list(dict.fromkeys(check["component_stage"].values)))  # as in ages
     return check, closed_edges(np.append(check["lower"], check["upper"][-1]))
 
 

@@ -50,6 +50,7 @@ def simulate_stock(
     recruitment_sd: float = 0.4,
     year_class_factors: Mapping[int, float] | None = None,
     clustering: float = 0.0,
+    cohort_growth_sd: float = 0.0,
     market_sample: int = 3000,
     class_width: float = 0.5,
 ) -> SimulatedStock:
@@ -79,6 +80,8 @@ def simulate_stock(
         The SD of log year-class strength, and factors on chosen years of birth.
     clustering
         The SD of each age's log catchability from survey to survey, as patchy hauls give.
+    cohort_growth_sd
+        The SD of a factor on log length that each year class keeps for life.
     market_sample
         Animals measured from each year's landings, before the moult and again after it.
     """
@@ -90,7 +93,11 @@ def simulate_stock(
     mortality = require_number("natural_mortality", natural_mortality, above=0)
     in_stage = np.array([np.isin(age, list(listed)) for listed in ages.values()], dtype=float)
     linf, k, t0, measured, f = (years[name].to_numpy()[:, None] for name in hokkaido.YEARS.columns)
-    mean = von_bertalanffy(age, linf, k, t0)
+    born = np.arange(years.index[0] - age[-1] - 1, years.index[-1] - age[0] + 1)
+    stature = np.exp(cohort_growth_sd * stream(seed, "growth").standard_normal(born.size))
+    mean = (
+        von_bertalanffy(age, linf, k, t0) * stature[years.index.to_numpy()[:, None] - age - born[0]]
+    )
     spread = np.where(age == age[0], *sd)
     edges = class_width * np.arange(np.ceil((mean.max() + 5 * sd[1]) / class_width) + 1)
     lengths = class_probabilities(mean, spread, edges)  # year, age, class
@@ -105,7 +112,6 @@ def simulate_stock(
     selected = sum(part.sum(-1) for part in pressure.values())
     fishing = f * selected
     total = fishing + mortality
-    born = np.arange(years.index[0] - age[-1] - 1, years.index[-1] - age[0] + 1)
     strength = np.exp(recruitment_sd * stream(seed, "recruits").standard_normal(born.size))
     strength *= [(year_class_factors or {}).get(year, 1) for year in born]
     numbers = _run_forward(RECRUITS * strength, total)

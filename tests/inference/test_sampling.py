@@ -4,14 +4,18 @@ import pytest
 import xarray as xr
 from scipy import stats
 
+from bayes_lfa.core.errors import InputError
 from bayes_lfa.inference.diagnostics import convergence
+from bayes_lfa.inference.geometry import at_mode
 from bayes_lfa.inference.loo import pointwise_loo
+from bayes_lfa.inference.modes import find_modes
 from bayes_lfa.inference.priors import Prior, variable
 from bayes_lfa.inference.sampling import Sampler, for_arviz, sample_prior
+from bayes_lfa.inference.tape import Tape
 
 
-def normal_mean(values, prior_sd, first_label=0):
-    with pm.Model(coords={"point": first_label + np.arange(len(values))}) as model:
+def normal_mean(values, prior_sd):
+    with pm.Model(coords={"point": np.arange(len(values))}) as model:
         mean = variable("mean", Prior("Normal", mu=0, sigma=prior_sd))
         observed = pm.Data("values", np.array(values, float), dims="point")
         pm.Deterministic("residual", observed - mean, dims="point")
@@ -34,25 +38,56 @@ def test_posterior_matches_the_closed_form_and_repeats_from_a_seed():
     assert "mean" in az.summary(for_arviz(tree)).index
 
 
-def test_new_data_reuse_the_compilation_but_not_the_old_values(monkeypatch):
-    first = Sampler(normal_mean([1, 2, 3], 1))
-    monkeypatch.setattr("nutpie.compile_pymc_model", None)
-    second = Sampler(normal_mean([7, 8, 9], 10, first_label=2000))
-    for sampler, values, prior_sd in ((first, [1, 2, 3], 1), (second, [7, 8, 9], 10)):
-        expected = stats.norm.logpdf(values, 2).sum() + stats.norm.logpdf(2, 0, prior_sd)
-        assert sampler.log_density(np.array([2.0]))[0] == pytest.approx(expected)
-    assert second.evaluate(np.array([2.0]))["residual"].tolist() == [5, 6, 7]
-    posterior = second.sample(seed=1, draws=10, progress=False, low_rank=True)["posterior"]
-    assert posterior["point"].values.tolist() == [2000, 2001, 2002]
+def test_a_model_that_the_tape_lacks_is_compiled_and_sampled_all_the_same():
+    with pm.Model() as model:
+        x = pm.Normal("x")
+        pm.Potential("narrower", -1.5 * pm.math.tan(pm.math.arctan(x)) ** 2)
+    sampler = Sampler(model)
+    assert not isinstance(sampler.log_density, Tape)
+    draws = sampler.sample(seed=1, progress=False)["posterior"]["x"]
+    assert float(draws.std()) == pytest.approx(0.5, abs=0.04)
 
 
-def test_an_extended_model_is_compiled_afresh():
-    plain = Sampler(normal_mean([1, 2, 3], 1))
-    model = normal_mean([1, 2, 3], 1)
-    with model:
-        pm.Potential("extra", -(model["mean"] ** 2))
-    point = np.array([2.0])
-    assert Sampler(model).log_density(point)[0] == pytest.approx(plain.log_density(point)[0] - 4)
+def test_discrete_variables_are_refused():
+    with pm.Model() as model:
+        pm.Poisson("count", 3)
+    with pytest.raises(InputError, match="count is discrete"):
+        Sampler(model)
+
+
+def test_centring_and_rounding_leave_the_posterior_as_it_was():
+    """Eight schools, against the exact posterior of the SD by quadrature."""
+    y, se = np.array([28, 8, -3, 7, -1, 1, 18, 12.0]), np.array([5, 3, 6, 4, 3, 4, 3, 6.0])
+    with pm.Model() as model:
+        tau = pm.LogNormal("tau", 2, 0.5)
+        pm.Normal("y", tau * pm.Normal("z", shape=8), se, observed=y)
+    sampler, groups = Sampler(model), [(0, np.arange(1, 9))]
+    (mode,) = find_modes(sampler.log_density, [np.ones(9)], groups, lambda a, b: True, 5)
+    geometry = at_mode(sampler.log_density, mode.point, mode.variance, groups)
+    assert geometry.centring[1:].min() > 0.5
+    points, _ = sampler.walk(
+        geometry, seed=1, draws=4000, tune=300, chains=2, target_accept=0.9, progress=False
+    )
+    grid = np.linspace(0, 5, 2000)
+    log = stats.norm.logpdf(y, 0, np.hypot(se, np.exp(grid)[:, None])).sum(1)
+    weights = np.exp(log + stats.norm.logpdf(grid, 2, 0.5))
+    mean = np.average(grid, weights=weights)
+    assert points[..., 0].mean() == pytest.approx(mean, abs=0.015)
+    assert points[..., 0].var() == pytest.approx(
+        np.average((grid - mean) ** 2, weights=weights), rel=0.08
+    )
+
+
+def test_two_known_modes_are_found_and_weighed():
+    def density(x):
+        parts = [0.8 * stats.norm.pdf(x[0], -4, 1), 0.2 * stats.norm.pdf(x[0], 4, 0.1)]
+        slope = (-parts[0] * (x[0] + 4) - parts[1] * (x[0] - 4) / 0.01) / sum(parts)
+        return np.log(sum(parts)), np.array([slope])
+
+    starts = [np.array([x]) for x in (-5, -3, 3.9, 4.1)]
+    modes = find_modes(density, starts, [], lambda a, b: abs(a - b)[0] < 1, within=5)
+    assert [round(mode.point[0]) for mode in modes] == [-4, 4]  # the lower peak holds more
+    assert modes[0].log_mass - modes[1].log_mass == pytest.approx(np.log(4), abs=0.01)
 
 
 def test_prior_draws_have_the_priors_spread():

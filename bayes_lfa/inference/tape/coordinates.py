@@ -1,12 +1,10 @@
-"""The arithmetic of `Geometry`, in Numba: it runs at every gradient, and must not hold the GIL.
+"""The arithmetic of `Geometry`, in Numba: it runs at every gradient.
 
 ``shape`` is the tuple of a geometry's fields.
 """
 
 import numba
 import numpy as np
-
-from bayes_lfa.inference.tape.machine import gradient
 
 _jit = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 
@@ -49,11 +47,3 @@ def pull_back(shape: tuple, point: np.ndarray, factor: np.ndarray, slope: np.nda
         by_u[i] += slope[i] * factor[i] * scale[i]
         by_u[sd[i]] -= centring[i] * (slope[i] * point[i] + 1) * scale[sd[i]]
     return _stretched(by_u, directions, stretch)
-
-
-@_jit
-def tape_density(shape: tuple, tape: tuple, z: np.ndarray) -> tuple[float, np.ndarray]:
-    """Both of those about a tape's gradient, in one call."""
-    point, factor, log_jacobian = to_point(shape, z)
-    value, slope = gradient(tape, point)
-    return value + log_jacobian, pull_back(shape, point, factor, slope)

@@ -1,8 +1,10 @@
 """The Numba routines that run a tape.
 
 Memory holds the inputs and then one value for each step. A step reads the cells
-``source[first[step] : first[step + 1]]``. Going forwards leaves in ``slope`` the derivative with
-respect to each of them, so going backwards is the chain rule alone.
+``source[first[step] : first[step + 1]]``. A linear step has a ``weight`` for each of them, and any
+other leaves its derivatives in ``slope`` going forwards, so going backwards is the chain rule alone.
+A ``tape`` is the tuple (blocks, first, source, weight, constant); a block is a row of kind, first
+step, last step + 1, and the number of cells that each step reads (0 if that varies).
 """
 
 import math
@@ -36,7 +38,7 @@ from scipy import special
 
 _jit = numba.njit(cache=True, nogil=True, error_model="numpy")
 _inline = numba.njit(inline="always", error_model="numpy")
-_ONE, _TWO = np.uint32(1), np.uint32(2)  # unsigned indices need no check for wrapping round
+_ONE, _TWO = np.uint64(1), np.uint64(2)  # unsigned indices need no check for wrapping round
 
 _ERF_LIMIT, _ERF_STEPS = 6.0, 256
 _grid = np.arange(-_ERF_LIMIT * _ERF_STEPS, _ERF_LIMIT * _ERF_STEPS + 1) / _ERF_STEPS
@@ -79,9 +81,11 @@ def _gammaln(x: float) -> tuple[float, float]:
     return value, slope
 
 
-@_jit
+@_inline
 def _other(kind: int, x: float) -> tuple[float, float]:
     """The value and derivative of the remaining functions of one number."""
+    if kind == SQUARE:
+        return x * x, 2 * x
     if kind == LOG:
         return np.log(x), 1 / x
     if kind == EXP:
@@ -114,78 +118,91 @@ def _other(kind: int, x: float) -> tuple[float, float]:
 
 
 @_jit
-def forward(
-    blocks: np.ndarray,
-    first: np.ndarray,
-    source: np.ndarray,
-    constant: np.ndarray,
-    slope: np.ndarray,
-    memory: np.ndarray,
-) -> None:
-    """Fill `memory`, whose inputs are in place. Each block is (kind, first step, last + 1)."""
+def forward(tape: tuple, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The memory and slopes at a point."""
+    blocks, first, source, weight, constant = tape
+    memory, slope = np.empty(constant.size), np.empty(source.size)
+    for i in range(point.size):
+        memory[i] = point[i]
     for block in range(len(blocks)):
-        kind, start, stop = blocks[block, 0], blocks[block, 1], blocks[block, 2]
-        if kind == LINEAR:
+        kind, start, stop, reads = blocks[block]
+        e = np.uint64(first[start])
+        if kind == LINEAR and reads == 2:
+            for i in range(start, stop):
+                pair = weight[e] * memory[source[e]] + weight[e + _ONE] * memory[source[e + _ONE]]
+                memory[i] = constant[i] + pair
+                e += _TWO
+        elif kind == LINEAR:
             for i in range(start, stop):
                 total = constant[i]
-                for e in range(first[i], first[i + _ONE]):
-                    total += slope[e] * memory[source[e]]
+                for j in range(first[i], first[i + _ONE]):
+                    total += weight[j] * memory[source[j]]
                 memory[i] = total
         elif kind == PRODUCT:
             for i in range(start, stop):
-                e = first[i]
                 x, y = memory[source[e]], memory[source[e + _ONE]]
                 memory[i], slope[e], slope[e + _ONE] = x * y, y, x
+                e += _TWO
         elif kind == ERF:
             for i in range(start, stop):
-                e = first[i]
                 memory[i], slope[e] = _erf(memory[source[e]])
+                e += _ONE
         elif kind == GAMMALN:
             for i in range(start, stop):
-                e = first[i]
                 memory[i], slope[e] = _gammaln(memory[source[e]])
-        elif kind == SQUARE:
-            for i in range(start, stop):
-                e = first[i]
-                x = memory[source[e]]
-                memory[i], slope[e] = x * x, 2 * x
+                e += _ONE
         elif kind == POWER:
             for i in range(start, stop):
-                e = first[i]
                 x, y = memory[source[e]], memory[source[e + _ONE]]
                 memory[i] = x**y
                 slope[e] = y * x ** (y - 1) if x == 0 else y * memory[i] / x
                 slope[e + _ONE] = 0.0 if x == 0 else memory[i] * np.log(x)
+                e += _TWO
         elif kind == SELECT:
             for i in range(start, stop):
-                e = first[i]
                 chosen = memory[source[e]] != 0
                 memory[i] = memory[source[e + _ONE]] if chosen else memory[source[e + _TWO]]
                 slope[e], slope[e + _ONE], slope[e + _TWO] = 0.0, chosen, not chosen
+                e += _ONE + _TWO
         else:
             for i in range(start, stop):
-                e = first[i]
                 memory[i], slope[e] = _other(kind, memory[source[e]])
+                e += _ONE
+    return memory, slope
 
 
 @_jit
 def gradient(tape: tuple, point: np.ndarray) -> tuple[float, np.ndarray]:
-    """The cell ``result`` at `point` and its gradient; minus infinity where either is undefined."""
-    blocks, first, source, constant, slope, memory, adjoint, result = tape
-    for i in range(point.size):
-        memory[i] = point[i]
-    forward(blocks, first, source, constant, slope, memory)
-    adjoint[:] = 0.0
-    adjoint[result] = 1.0
-    for back in range(result + 1 - point.size):
-        step = np.uint32(result - back)
-        weight = adjoint[step]
-        if weight != 0:  # so that an undefined branch which was not taken does no harm
-            for e in range(first[step], first[step + _ONE]):
-                adjoint[source[e]] += weight * slope[e]
-    check = memory[result]
+    """The last cell at a point and its gradient; minus infinity where either is undefined."""
+    blocks, first, source, weight, _ = tape
+    memory, slope = forward(tape, point)
+    adjoint = np.zeros(memory.size)
+    adjoint[-1] = 1.0
+    for block in range(len(blocks) - 1, -1, -1):
+        kind, start, stop, reads = blocks[block]
+        e, by = np.uint64(first[start]), weight if kind == LINEAR else slope
+        # A zero adjoint is skipped, so that an undefined branch which was not taken does no harm.
+        if reads == 1:
+            for i in range(start, stop):
+                if adjoint[i] != 0:
+                    adjoint[source[e]] += adjoint[i] * by[e]
+                e += _ONE
+        elif reads == 2:
+            for i in range(start, stop):
+                own = adjoint[i]
+                if own != 0:
+                    adjoint[source[e]] += own * by[e]
+                    adjoint[source[e + _ONE]] += own * by[e + _ONE]
+                e += _TWO
+        else:
+            for i in range(start, stop):
+                own = adjoint[i]
+                if own != 0:
+                    for j in range(first[i], first[i + _ONE]):
+                        adjoint[source[j]] += own * by[j]
+    check = memory[-1]
     for i in range(point.size):
         check += adjoint[i]
     if not np.isfinite(check):
         return -np.inf, np.zeros(point.size)
-    return memory[result], adjoint[: point.size].copy()
+    return memory[-1], adjoint[: point.size].copy()

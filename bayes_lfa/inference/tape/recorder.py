@@ -12,35 +12,18 @@ from bayes_lfa.inference.tape import machine
 class Tape:
     """A finished tape. See `machine` for its arrays. ``results`` are the cells of its output."""
 
-    blocks: np.ndarray
-    first: np.ndarray
-    source: np.ndarray
-    constant: np.ndarray
-    slope: np.ndarray
+    arrays: tuple[np.ndarray, ...]
     results: np.ndarray
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """The output at each row of `points`."""
-        slope, memory = self.slope.copy(), np.empty(self.constant.size)
         found = np.empty((len(points), self.results.size))
-        for point, row in zip(points, found, strict=True):
-            memory[: point.size] = point
-            machine.forward(self.blocks, self.first, self.source, self.constant, slope, memory)
-            row[:] = memory[self.results]
+        for point, row in zip(np.array(points, dtype=float, order="C"), found, strict=True):
+            row[:] = machine.forward(self.arrays, point)[0][self.results]
         return found
 
-    def with_gradient(self) -> "TapeDensity":
-        """A function for a scalar output and its gradient. Each thread needs its own."""
-        work = self.slope.copy(), np.empty(self.constant.size), np.empty(self.constant.size)
-        fixed = self.blocks, self.first, self.source, self.constant
-        return TapeDensity((*fixed, *work, int(self.results[0])))
-
-
-@dataclass(frozen=True, eq=False)
-class TapeDensity:
-    arrays: tuple
-
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """A scalar output, and its gradient."""
         return machine.gradient(self.arrays, np.array(point, dtype=float))
 
 
@@ -151,6 +134,9 @@ class Recorder:
 
     def finish(self, outputs: list[Value]) -> Tape:
         results = np.concatenate([self.cells(x).ravel() for x in outputs])
+        if results.size == 1:  # a gradient is that of the last cell
+            last = self.in_cells(results, ())
+            results = self._write(machine.LINEAR, last.terms, last.constant)
         needed = np.zeros(self.size, dtype=bool)
         needed[results] = needed[: self.inputs] = True
         kept, stop = [], self.size
@@ -163,17 +149,18 @@ class Recorder:
         kept.reverse()
         renumbered = (np.cumsum(needed) - 1).astype(np.uint32)
         bounds = np.cumsum([self.inputs, *(constant.size for _, _, constant in kept)])
-        reads = [np.zeros(self.inputs + 1), *(np.diff(terms.indptr) for _, terms, _ in kept)]
-        blocks = np.column_stack([[kind for kind, _, _ in kept], bounds[:-1], bounds[1:]])
+        reads = [np.diff(terms.indptr) for _, terms, _ in kept]
+        uniform = [count[0] * (np.ptp(count) == 0) for count in reads]
+        blocks = np.column_stack([[kind for kind, _, _ in kept], bounds[:-1], bounds[1:], uniform])
         sources = np.concatenate([np.empty(0, int), *(terms.indices for _, terms, _ in kept)])
-        return Tape(
-            blocks=blocks.astype(np.uint32),
-            first=np.cumsum(np.concatenate(reads)).astype(np.uint32),
-            source=renumbered[sources],
-            constant=np.concatenate([np.zeros(self.inputs), *(c for _, _, c in kept)]),
-            slope=np.concatenate([[], *(terms.data for _, terms, _ in kept)]),
-            results=renumbered[results],
+        arrays = (
+            blocks.astype(np.uint32, order="C"),
+            np.cumsum(np.concatenate([np.zeros(self.inputs + 1), *reads])).astype(np.uint32),
+            renumbered[sources],
+            np.concatenate([[], *(terms.data for _, terms, _ in kept)]),
+            np.concatenate([np.zeros(self.inputs), *(constant for _, _, constant in kept)]),
         )
+        return Tape(arrays, renumbered[results])
 
 
 def positions_in(value: Value) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from pytensor.compile import SharedVariable
 from pytensor.compile.builders import OpFromGraph
 from pytensor.gradient import grad
-from pytensor.graph.basic import Constant
+from pytensor.graph.basic import Apply, Constant
 from pytensor.graph.traversal import toposort
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import CAReduce, Elemwise
@@ -57,10 +57,18 @@ def _name(op: Any) -> str:
     return type(op).__name__
 
 
+def _detached(node: Any) -> Any:
+    """The same operation on new variables of the same types."""
+    inputs, outputs = (
+        [variable.type() for variable in side] for side in (node.inputs, node.outputs)
+    )
+    return Apply(node.op, inputs, outputs)
+
+
 def _perform(node: Any, inputs: Sequence[Any]) -> list[Any]:
     """Run one node on known values, in plain Python."""
     storage: list[list[Any]] = [[None] for _ in node.outputs]
-    node = node.clone()  # preparing a node leaves notes on it
+    node = _detached(node)  # preparing a node leaves notes on it
     node.op.prepare_node(node, None, None, "py")
     try:
         node.op.perform(node, list(inputs), storage)
@@ -138,7 +146,7 @@ class _Translator(Recorder):
         x, y = _operand(inputs[0]), _operand(inputs[1])
         if any(isinstance(index, Traced) for index in inputs[2:]):
             raise Unsupported(f"{node.op} with an index that is a parameter")
-        stand_in = node.clone_with_new_inputs([variable.type() for variable in node.inputs])
+        stand_in = _detached(node)
         seed = node.outputs[0].type()
         back = grad(None, stand_in.inputs[1], known_grads={stand_in.outputs[0]: seed})
         known = dict(
@@ -178,6 +186,9 @@ class _Translator(Recorder):
         return self.take(
             [yes, no], np.where(condition, positions_in(yes), yes.size + positions_in(no))
         )
+
+    def larger(self, x: Value, y: Value) -> Value:
+        return self.select(self.greater(y, x), y, x)
 
     def elementwise(self, node: Any, operands: list[Value]) -> Value:
         name = _name(node.op.scalar_op)
@@ -228,7 +239,7 @@ class _Translator(Recorder):
             case "Abs":
                 return self.select(self.greater(x, np.array(0)), x, self.scale(x, -1))
             case "Maximum" | "ScalarMaximum":
-                return self.select(self.greater(y, x), y, x)
+                return self.larger(x, y)
             case "Minimum" | "ScalarMinimum":
                 return self.select(self.greater(x, y), y, x)
         raise Unsupported(name)
@@ -255,6 +266,9 @@ class _Translator(Recorder):
         if name == "All":
             zero = self.negation(self.apply(machine.POSITIVE, self.apply(machine.SQUARE, x)))
             return self.negation(self.apply(machine.POSITIVE, self.total(zero, axes)))
+        if name == "Max" and axes is not None and len(axes) == 1:
+            slices = [self.take([x], p) for p in np.moveaxis(positions_in(x), axes[0], 0)]
+            return self.traced(functools.reduce(self.larger, slices, np.array(-np.inf)))
         raise Unsupported(name)
 
     def matmul(self, x: Value, y: Value) -> Traced:

@@ -1,0 +1,109 @@
+"""The tape against PyTensor's own evaluation of the same graphs, and against SciPy."""
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytensor.compile.mode import Mode
+from scipy import special
+
+from bayes_lfa.inference.functions import compiled_functions, initial_values
+from bayes_lfa.inference.priors import PARAMETERS, Prior, variable
+from bayes_lfa.inference.sampling import Sampler
+from bayes_lfa.inference.tape import Tape, Unsupported, record
+
+PYTHON = Mode("py", None)
+MATRIX = np.arange(6.0).reshape(3, 2) - 2
+GRAPHS = {
+    "arithmetic": lambda x: -(x - 1) * x / (2 + x**2) + 3 / x,
+    "powers": lambda x: (x**2 + 1) ** x + pt.sqr(x) + x**3 + pt.sqrt(abs(x)),
+    "exponentials": lambda x: pt.exp(x) + pt.expm1(x) + pt.log(x**2) + pt.log1p(x**2),
+    "sigmoids": lambda x: pt.tanh(x) + pt.sigmoid(x) + pt.softplus(x) + pt.erfc(x) + pt.erf(x),
+    "waves": lambda x: pt.sin(x) * pt.cos(x[0]),
+    "limits": lambda x: pt.maximum(x, 0.1) * pt.minimum(x, x[0, 0] + 0.3),
+    "logic": lambda x: pt.switch(((x > 0) & (x <= 1)) | ~(x >= -1), x, pt.neq(x, 0) * x**2),
+    "all and any": lambda x: x * pt.all(x > -1, axis=0) + x**2 * pt.any(x < 0, axis=1)[:, None],
+    "untaken branch": lambda x: pt.switch(x > 0, pt.log(x), x),
+    "indexing": lambda x: x[[0, 0, 1], ::-1].T.reshape((9,))[2:] ** 2,
+    "joining": lambda x: (
+        pt.concatenate([x, np.ones((2, 1)), x**2], 1) * pt.stack([x[0, 0], 2])[:, None]
+    ),
+    "sums": lambda x: x.sum(0) * x.mean(1, keepdims=True) + pt.ones_like(x),
+    "products": lambda x: (x @ MATRIX) @ x,
+    "softmax": lambda x: pt.special.softmax(x, axis=1) ** 2,
+    "increments": lambda x: pt.inc_subtensor(x[np.array([1, 1])], x**2) ** 2,
+    "assignments": lambda x: pt.set_subtensor(x[0], x[1] ** 2) ** 2,
+}
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+def test_values_and_gradients_match_pytensor(name):
+    x = pt.tensor("x", shape=(2, 3))
+    y = GRAPHS[name](x)
+    reference = pytensor.function([x], [y, pytensor.grad(y.sum(), x)], mode=PYTHON)
+    values, (shape,) = record([x], [(2, 3)], [y])
+    total, _ = record([x], [(2, 3)], [y.sum()])
+    for point in np.random.default_rng(1).normal(size=(5, 2, 3)):
+        with np.errstate(all="ignore"):
+            value, gradient = reference(point)
+        np.testing.assert_allclose(
+            values.values(point.reshape(1, 6)).reshape(shape), value, rtol=1e-11
+        )
+        np.testing.assert_allclose(total(point.ravel())[1], gradient.ravel(), rtol=1e-8, atol=1e-10)
+
+
+def scalar_tape(function):
+    x = pt.dscalar()
+    return record([x], [()], [function(x)])[0]
+
+
+@given(st.floats(-8, 8))
+def test_erf_matches_scipy(x):
+    value, (slope,) = scalar_tape(pt.erf)([x])
+    assert value == pytest.approx(special.erf(x), abs=1e-13)
+    assert slope == pytest.approx(2 / np.sqrt(np.pi) * np.exp(-x * x), abs=1e-10)
+
+
+@given(st.floats(-12, 9).map(lambda power: 10**power))
+def test_log_gamma_matches_scipy(x):
+    value, (slope,) = scalar_tape(pt.gammaln)([x])
+    assert value == pytest.approx(special.gammaln(x), rel=1e-13, abs=1e-12)
+    assert slope == pytest.approx(special.digamma(x), rel=1e-12, abs=1e-12)
+
+
+def test_an_undefined_point_has_no_density():
+    value, gradient = scalar_tape(pt.log)([-1.0])
+    assert (value, gradient[0]) == (-np.inf, 0)
+
+
+def test_an_index_that_is_a_parameter_is_not_guessed():
+    x = pt.dvector()
+    with pytest.raises(Unsupported):
+        record([x], [(3,)], [x[x > 0].sum()])
+
+
+@pytest.mark.parametrize("distribution", PARAMETERS)
+def test_every_prior_runs_from_a_tape_and_matches_scipy(distribution):
+    prior = Prior(
+        distribution, **dict(zip(PARAMETERS[distribution], (1.5, 2.5, 3.5), strict=False))
+    )
+    with pm.Model() as model:
+        variable("x", prior)
+    sampler = Sampler(model)
+    assert isinstance(sampler.log_density, Tape)
+    below, above = (sampler.evaluate(np.array([u]))["x"] for u in (0.3 - 1e-5, 0.3 + 1e-5))
+    density = (prior.frozen().cdf(above) - prior.frozen().cdf(below)) / 2e-5
+    assert sampler.log_density(np.array([0.3]))[0] == pytest.approx(np.log(density), abs=1e-6)
+
+
+def test_the_whole_mixture_matches_pytensor(small_model):
+    model = small_model(growth="common").pymc
+    sampler = Sampler(model)
+    point = sampler.initial_point()
+    point += np.random.default_rng(1).normal(0, 0.05, point.size)
+    value, gradient = compiled_functions(model, initial_values(model), PYTHON).density(point)
+    assert sampler.log_density(point)[0] == pytest.approx(value, rel=1e-10)
+    np.testing.assert_allclose(sampler.log_density(point)[1], gradient, rtol=1e-6, atol=1e-6)
