@@ -53,6 +53,8 @@ from bayes_lfa.vpa import (
     weight_at_age,
 )
 
+__version__ = "0.1.0"
+
 __all__ = [
     "Assessment",
     "AssessmentWarning",

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_lfa.core.errors import InputError, require_number, suggest
+from bayes_lfa.core.errors import InputError, require_whole, suggest
 from bayes_lfa.data.lengths import UNSTAGED, LengthData
 from bayes_lfa.data.spelling import normalize_name
 
 # Years. An earlier survey saw the animals before they were caught, so it wins a near tie.
 PREFER_EARLIER = 0.25
-UNIT_RATIO = 4  # mean lengths this many times apart are not in one unit
+SAME_UNIT = (0.3, 6)  # the landings' mean length over the survey's, if both are in one unit
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,9 @@ def check_stages(
                 f"stage_ages names {stage!r}, which is not a stage in {landings.source}. "
                 + suggest(stage, landings.stages)
             )
-        if require_number(f"The age of {stage}", age, at_least=0, at_most=100) % 1:
-            raise InputError(f"The age of {stage} is {age}. Give a whole number.")
-        known[normalize_name(stage)] = int(age)
+        known[normalize_name(stage)] = require_whole(
+            f"The age of {stage}", age, at_least=0, at_most=100
+        )
     for stage in landings.stages:
         if survey_stages != [UNSTAGED] and stage not in (UNSTAGED, *known, *survey_stages):
             raise InputError(
@@ -81,13 +81,9 @@ def check_units(landings: LengthData, survey_unit: str | None, survey_mean: floa
             f"{landings.source} is in {unit} and the survey is in {survey_unit}. "
             f"Convert the landings' lengths to {survey_unit}."
         )
-    mean = mean_length(landings)
-    if not 1 / UNIT_RATIO < mean / survey_mean < UNIT_RATIO + 2:
+    mean = float((landings.counts * landings.counts["length"]).sum() / landings.counts.sum())
+    if not SAME_UNIT[0] < mean / survey_mean < SAME_UNIT[1]:
         raise InputError(
             f"The mean length is {mean:.3g} in {landings.source} and {survey_mean:.3g} in the "
             "survey, so they seem to be in different units, such as cm and mm. Convert one of them."
         )
-
-
-def mean_length(data: LengthData) -> float:
-    return float((data.counts * data.counts["length"]).sum() / data.counts.sum())

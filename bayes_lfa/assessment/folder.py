@@ -59,7 +59,7 @@ class ResultsFolder:
 
     @contextmanager
     def replacing(self, assessment: Assessment) -> Iterator[Path]:
-        """Write the results aside, yield the path for their report, and then move all into place."""
+        """Write the results aside, yield the path for their report, then move all into place."""
         with tempfile.TemporaryDirectory(prefix=".writing-", dir=self.path) as name:
             aside = Path(name)
             (aside / "tables").mkdir()

@@ -85,7 +85,7 @@ def _missing(settings: Settings) -> Iterator[str]:
     if settings.per_recruit and settings.catch and not life.weight_at_length:
         yield "weight_at_length is missing in [life_history], and [per_recruit] needs it. Add it."
     if settings.recruitment and not settings.recruitment.file and not vpa:
-        yield "file is missing in [recruitment]. Add it, or add a [vpa] section to supply the series."
+        yield "file is missing in [recruitment]. Add it, or a [vpa] section to supply the series."
     if settings.weight_per_recruit and settings.per_recruit:
         yield "Give [per_recruit] or [weight_per_recruit], and not both."
     if settings.seasonal_vpa and vpa:

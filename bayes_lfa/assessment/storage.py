@@ -64,7 +64,7 @@ def save(result: Any, path: FilePath) -> None:
 
 
 def load(path: FilePath) -> Any:
-    """Read what `save` or ``bayes-lfa run`` wrote. It is read whole, and the file is not kept open."""
+    """Read what `save` or ``bayes-lfa run`` wrote. It is read whole, and is not kept open."""
     path = Path(path)
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check its name and folder.")

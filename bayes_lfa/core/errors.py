@@ -49,6 +49,13 @@ def require_number(
     return number
 
 
+def require_whole(name: str, value: object, **limits: float) -> int:
+    """`require_number` for a whole number."""
+    if require_number(name, value, **limits) % 1:
+        raise InputError(f"{name} is {value}. Give a whole number.")
+    return int(value)  # type: ignore[call-overload]
+
+
 def spans(values: Iterable[int]) -> str:
     """Whole numbers as a reader likes them: ``1990-1993, 1997``."""
     runs: list[list[int]] = []

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_lfa.core.errors import InputError, require_choice, require_number, spans
+from bayes_lfa.core.errors import InputError, require_choice, require_number
 from bayes_lfa.core.findings import Finding, announce
 from bayes_lfa.data import classes as grouping
 from bayes_lfa.data.length_checks import check_animals, refuse_repeats
@@ -16,7 +16,7 @@ from bayes_lfa.data.length_columns import (
     find_layout,
     select_rows,
 )
-from bayes_lfa.data.lengths import LengthData, closed_edges, label_counts
+from bayes_lfa.data.lengths import LengthData, label_counts
 from bayes_lfa.data.limits import MAX_VALUES, require_within
 from bayes_lfa.data.samples import find_samples, find_stages, read_ess
 from bayes_lfa.data.spelling import column_key, normalize_name
@@ -132,40 +132,6 @@ def read_lengths(
         labelled = labelled.assign_coords(moult=("sample", kept["moult"].to_numpy(dtype=str)))
     announce(found)
     return LengthData(labelled, length_unit, table.source, (*earlier, *table.findings, *found))
-
-
-def describe_lengths(data: LengthData) -> str:
-    """What was understood, for the user to check: years, stages, classes and totals."""
-    counts, unit = data.counts, f" {data.length_unit}" if data.length_unit else ""
-    edges = data.edges
-
-    def extent(values: np.ndarray) -> str:
-        low, high = (f"{round(float(v), 3):,.12g}" for v in (values.min(), values.max()))
-        return low if low == high else f"{low} to {high}"
-
-    def where_known(name: str) -> str:
-        known = counts[name].dropna("sample").values
-        unknown = counts.sizes["sample"] - len(known)
-        if not len(known):
-            return "not given"
-        return extent(known) + (f"; not given for {unknown} of the samples" if unknown else "")
-
-    by_stage = zip(data.stages, counts.sum(["sample", "length"]).values, strict=True)
-    lines = {
-        "years": spans(data.years),
-        "samples": f"{counts.sizes['sample']}",
-        "time of year": where_known("time_of_year"),
-        "stages": ", ".join(f"{stage} ({extent(total)})" for stage, total in by_stage),
-        "classes": f"{len(edges) - 1} from {edges[0]:g} to {edges[-1]:g}{unit}, "
-        f"{extent(np.diff(closed_edges(edges)))} wide",
-        "total": f"{extent(counts.values.sum())}; "
-        f"{extent(counts.sum(['stage', 'length']).values)} in a sample",
-        "effective size": where_known("ess"),
-    }
-    if "moult" in counts.coords:
-        before = int((counts["moult"] == "before").sum())
-        lines["samples"] += f", {before} of them before the moult"
-    return "\n".join([data.source, *(f"  {name + ':':16}{text}" for name, text in lines.items())])
 
 
 def _check_options(

@@ -6,12 +6,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bayes_lfa.core.errors import spans
 from bayes_lfa.core.findings import Finding
 
 UNSTAGED = "all"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LengthData:
     """Animals by sample, stage and length class. `read_lengths` makes one.
 
@@ -49,6 +50,43 @@ class LengthData:
     @property
     def stages(self) -> list[str]:
         return [str(stage) for stage in self.counts["stage"].values]
+
+    def __repr__(self) -> str:
+        return _described(self)
+
+
+def _described(data: LengthData) -> str:
+    """What was understood, for the user to check: years, stages, classes and totals."""
+    counts, unit = data.counts, f" {data.length_unit}" if data.length_unit else ""
+    edges = data.edges
+
+    def extent(values: np.ndarray) -> str:
+        low, high = (f"{round(float(v), 3):,.12g}" for v in (values.min(), values.max()))
+        return low if low == high else f"{low} to {high}"
+
+    def where_known(name: str) -> str:
+        known = counts[name].dropna("sample").values
+        unknown = counts.sizes["sample"] - len(known)
+        if not len(known):
+            return "not given"
+        return extent(known) + (f"; not given for {unknown} of the samples" if unknown else "")
+
+    by_stage = zip(data.stages, counts.sum(["sample", "length"]).values, strict=True)
+    lines = {
+        "years": spans(data.years),
+        "samples": f"{counts.sizes['sample']}",
+        "time of year": where_known("time_of_year"),
+        "stages": ", ".join(f"{stage} ({extent(total)})" for stage, total in by_stage),
+        "classes": f"{len(edges) - 1} from {edges[0]:g} to {edges[-1]:g}{unit}, "
+        f"{extent(np.diff(closed_edges(edges)))} wide",
+        "total": f"{extent(counts.values.sum())}; "
+        f"{extent(counts.sum(['stage', 'length']).values)} in a sample",
+        "effective size": where_known("ess"),
+    }
+    if "moult" in counts.coords:
+        before = int((counts["moult"] == "before").sum())
+        lines["samples"] += f", {before} of them before the moult"
+    return "\n".join([data.source, *(f"  {name + ':':16}{text}" for name, text in lines.items())])
 
 
 def closed_edges(edges: ArrayLike) -> np.ndarray:

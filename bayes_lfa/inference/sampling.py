@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from bayes_lfa.core.errors import InputError, require_number
+from bayes_lfa.core.errors import require_number, require_whole
 from bayes_lfa.core.uncertain import DRAW_DIMS, stream
 from bayes_lfa.inference.functions import initial_values, model_functions, split
 from bayes_lfa.inference.geometry import Geometry
@@ -20,9 +20,7 @@ def choose_seed(seed: int | None) -> int:
     """The user's seed, or a new one that the result can record."""
     if seed is None:
         return secrets.randbelow(2**31)
-    if require_number("seed", seed, at_least=0, below=2**63) % 1:
-        raise InputError(f"seed is {seed}. Give a whole number.")
-    return int(seed)
+    return require_whole("seed", seed, at_least=0, below=2**63)
 
 
 class Sampler:
@@ -59,23 +57,19 @@ class Sampler:
         target_accept: float = 0.9,
         progress: bool = True,
         start: np.ndarray | None = None,
-        jitter: float | np.ndarray = 0.5,
-        low_rank: bool = False,
     ) -> xr.DataTree:
         """Run NUTS, and return the groups ``posterior`` and ``sample_stats``.
 
-        Each chain starts within `jitter` of `start`, which is the model's initial point by
-        default. `low_rank` lets the mass matrix learn correlations.
+        Each chain starts near `start`, which is the model's initial point by default.
         """
         points, stats = self.walk(
-            Geometry.plain(self.initial_point() if start is None else start, jitter),
+            Geometry.plain(self.initial_point() if start is None else start, 0.5),
             seed=seed,
             draws=draws,
             tune=tune,
             chains=chains,
             target_accept=target_accept,
             progress=progress,
-            low_rank=low_rank,
         )
         return self.labelled(points, stats)
 
@@ -89,7 +83,6 @@ class Sampler:
         chains: int,
         target_accept: float,
         progress: bool,
-        low_rank: bool = False,
     ) -> tuple[np.ndarray, xr.Dataset]:
         """Points by chain and draw, and the sampler's statistics. Chains start near the centre."""
         import nutpie
@@ -97,13 +90,9 @@ class Sampler:
         from bayes_lfa.inference.tape.bridge import for_nutpie
 
         for name, value, least in (("draws", draws, 4), ("tune", tune, 1), ("chains", chains, 1)):
-            require_number(name, value, at_least=least)
+            require_whole(name, value, at_least=least)
         require_number("target_accept", target_accept, above=0, below=1)
         target, options = for_nutpie(self.log_density, geometry)
-        if low_rank and "adaptation" in nutpie.sample.__annotations__:
-            options["adaptation"] = "low_rank"
-        elif low_rank:
-            options["low_rank_modified_mass_matrix"] = True
         with threadpool_limits(1):  # the chains already use every core
             running = nutpie.sample(
                 target,
@@ -149,15 +138,6 @@ def _group(trace: Any, name: str) -> xr.Dataset:
     """One group of an ArviZ 0.x InferenceData or of a DataTree."""
     group = trace[name]
     return group.to_dataset() if isinstance(group, xr.DataTree) else group
-
-
-def join_chains(runs: Sequence[xr.DataTree]) -> xr.DataTree:
-    """Several runs of one model as one run with all their chains."""
-    groups = {}
-    for name in runs[0].children:
-        joined = xr.concat([run[name].to_dataset() for run in runs], "chain")
-        groups[name] = joined.assign_coords(chain=np.arange(joined.sizes["chain"]))
-    return xr.DataTree.from_dict(groups)
 
 
 def sample_prior(model: Any, names: Sequence[str], draws: int, seed: int) -> xr.Dataset:

@@ -133,13 +133,14 @@ def _dispute(
         disputed |= (rival < low - DISPUTED / 2) | (rival > high + DISPUTED / 2)
     if not disputed.any():
         return []
-    samples, ages = np.nonzero(disputed)
+    samples, groups = np.nonzero(disputed)
+    ages = spans(np.unique(_reported_ages(layout))[groups])
     largest = np.ptp(np.stack([*by_chain, *rivals]), axis=0)[disputed].max()
     message = (
         "The lengths can be read as ages in more than one way, and the draws do not weigh those "
-        f"readings correctly. They disagree about ages {spans(np.unique(_reported_ages(layout))[ages])} "
-        f"in {spans(layout.year[samples])}, by up to {largest:.0%} of a sample. Say which is right: "
-        "give length_at_age for another age, add aged subsamples, or narrow the prior on k."
+        f"readings correctly. They disagree about ages {ages} in {spans(layout.year[samples])}, "
+        f"by up to {largest:.0%} of a sample. Say which is right: give length_at_age for another "
+        "age, add aged subsamples, or narrow the prior on k."
     )
     return [Finding("rival_modes", message, untrustworthy=True)]
 

@@ -29,6 +29,11 @@ class _Builder:
     options: Options
     priors: dict[str, Prior]
 
+    def __post_init__(self) -> None:
+        layout = self.layout
+        self.born = layout.year_class - layout.year_classes[0]
+        self.exact_age = layout.exact_age
+
     def prior(self, name: str, *dims: str) -> Array:
         return variable(name, self.priors[name], dims=dims or None)
 
@@ -50,7 +55,7 @@ class _Builder:
             values = self.options.covariates
             scaled = ((values - values.mean("year")) / values.std("year")).values
             effect = self.prior("covariate_effect", "growth_part", "covariate")
-            by_year = effect @ (scaled.T)
+            by_year = effect @ scaled.T
         if growth == "common":
             return by_year, by_year[:, in_year, None]
 
@@ -70,11 +75,6 @@ class _Builder:
             effects = effects @ (steps - steps.mean(1, keepdims=True))
         by_year = by_year + effects
         return by_year, by_year[:, in_year, None]
-
-    def __post_init__(self) -> None:
-        layout = self.layout
-        self.born = layout.year_class - layout.year_classes[0]
-        self.exact_age = layout.exact_age
 
     def mean_length(self) -> tuple[Array, Array]:
         """Mean length and K, by sample and component."""
@@ -97,14 +97,14 @@ class _Builder:
             young, linf, k, _ = curve(np.zeros(3))
             return grow(young, np.array(ages) + layout.usual_time - young_age, linf, k)
 
-        if further := further_lengths(layout, options):
+        if further := _further_lengths(layout, options):
             ratio = typical_length(list(further)) / np.array(list(further.values()))
             pm.Potential("length_at_age", pm.logp(pm.Normal.dist(1, ROUGH_LENGTH_SD), ratio))
 
         age = self.exact_age
         if options.seasonal:
             basis = season_shift(layout.time_of_year[:, None], 1, np.array([0, 0.25]))
-            age = age + ((basis) * self.prior("season", "phase")).sum(1)[:, None]
+            age = age + (basis * self.prior("season", "phase")).sum(1)[:, None]
         young, linf, k, _ = curve(by_cell)
         mean = grow(young, age - young_age, linf, k)
         if options.deviations:
@@ -132,7 +132,7 @@ class _Builder:
                 sd = self.prior("sd") * pt.ones_like(mean)
             case "linear":
                 young, old = self.prior("young_sd"), self.prior("old_sd")
-                slope = (old - young) / (np.ptp(layout.exact_age))
+                slope = (old - young) / np.ptp(layout.exact_age)
                 sd = spread.linear_sd(age - youngest, slope, young)
             case "logistic":
                 # Counting age from a year before the half age makes the paper's b equal 1.
@@ -143,12 +143,12 @@ class _Builder:
                 sd = spread.tanaka_sd(age - youngest, first, self.prior("sd_growth"), k)
         if self.options.deviations:
             sd = sd * pt.exp(self.prior("sd_offset", "component"))
-            youngest = layout.age == layout.ages[0]
-            sd = sd * pt.exp(self.prior("recruit_sd_noise", "occasion")[:, None] * youngest)
+            recruits = layout.age == layout.ages[0]
+            sd = sd * pt.exp(self.prior("recruit_sd_noise", "occasion")[:, None] * recruits)
         return pm.Deterministic("sd_length", sd, dims=CELL)
 
     def age_effect(self) -> Array:
-        """Log abundance by age: it falls with mortality, and rises as animals grow into the gear."""
+        """Log abundance by age: it falls with mortality, and rises with growth into the gear."""
         layout, length = self.layout, self.options.rough.length
         mortality = self.prior("mortality")
         if "availability" not in self.priors:
@@ -181,7 +181,7 @@ class _Builder:
             stages_of_age = (layout.age[:, None] == layout.age).sum(1)
             weight = _unsteadiness(layout, options) + 2 * (stages_of_age > 1)
             noise = self.prior("abundance_noise") * self.standard("abundance_anomaly", *CELL)
-            log += (weight) * noise
+            log += weight * noise
             if "settlement" in self.priors:
                 log += self.settled()
             if "stage_effect" in self.priors:
@@ -195,11 +195,11 @@ class _Builder:
         return pm.Deterministic("abundance", numbers / numbers.sum(1, keepdims=True), dims=CELL)
 
     def retention(self) -> Array:
-        given = self.options.selectivity or {}
+        given: dict[str, Any] = self.options.selectivity or {}
         l50, width = (
             self.prior(f"selectivity_{name}")
             if f"selectivity_{name}" in self.priors
-            else (given[name])
+            else given[name]
             for name in ("l50", "width")
         )
         midpoints = self.layout.data.counts["length"].values
@@ -223,8 +223,8 @@ class _Builder:
         pm.CustomDist(
             "lengths",
             cells,
-            (counts.sum((1, 2))),
-            (likelihood.log_coefficient(counts)),
+            counts.sum((1, 2)),
+            likelihood.log_coefficient(counts),
             self.prior("concentration") if clustered else 0.0,
             logp=_dirichlet_multinomial if clustered else _multinomial,
             random=_replicate,
@@ -240,11 +240,11 @@ class _Builder:
         layout = self.layout
         sample, stage, length_class, age = aged[:, :4].astype(int).T
         in_stage = layout.membership[stage]
-        density = at_length[(sample), :, (length_class)]
-        density = (density + 1e-12) * (in_stage)
+        density = at_length[sample, :, length_class]
+        density = (density + 1e-12) * in_stage
         key = (density * (1.0 * (age[:, None] == layout.age))).sum(1)
-        key = (1 - MISREAD) * key / density.sum(1) + (MISREAD / in_stage.sum(1))
-        pm.Potential("ages", ((aged[:, 4]) * pt.log(key)).sum())
+        key = (1 - MISREAD) * key / density.sum(1) + MISREAD / in_stage.sum(1)
+        pm.Potential("ages", (aged[:, 4] * pt.log(key)).sum())
 
 
 def _multinomial(counts: Array, cells: Array, size: Array, constant: Array, _: Array) -> Array:
@@ -265,7 +265,7 @@ def _replicate(
     return likelihood.replicate(rng, total, cells, concentration if np.all(concentration) else None)
 
 
-def further_lengths(layout: Layout, options: Options) -> dict[int, float]:
+def _further_lengths(layout: Layout, options: Options) -> dict[int, float]:
     """The user's rough lengths, apart from the one that is the prior of ``young_length``."""
     young = round(options.rough.young_age - layout.usual_time)
     return {age: length for age, length in options.length_at_age.items() if age != young}

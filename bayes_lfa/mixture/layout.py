@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_lfa.core.errors import InputError, require_number, spans, suggest
+from bayes_lfa.core.errors import InputError, require_whole, spans, suggest
 from bayes_lfa.data.lengths import UNSTAGED, LengthData, closed_edges
+from bayes_lfa.data.spelling import normalize_name
 
 Ages = Sequence[int] | Mapping[str, Sequence[int]]
 
@@ -77,13 +78,6 @@ class Layout:
         return float(np.interp(probability, cumulative, closed_edges(self.data.edges)))
 
 
-def whole_number(name: str, value: object, **limits: float) -> int:
-    number = require_number(name, value, **limits)
-    if number % 1:
-        raise InputError(f"{name} is {value}. Give a whole number.")
-    return int(number)
-
-
 def _ages_by_stage(ages: Ages, data: LengthData) -> dict[str, list[int]]:
     stages = data.stages
     if not isinstance(ages, Mapping):
@@ -98,7 +92,7 @@ def _ages_by_stage(ages: Ages, data: LengthData) -> dict[str, list[int]]:
             f"ages is given by stage, but {data.source} has no stage column. "
             "Add one, or give ages as a plain list."
         )
-    named = {" ".join(str(stage).split()).casefold(): listed for stage, listed in ages.items()}
+    named = {normalize_name(stage): listed for stage, listed in ages.items()}
     for stage in named.keys() - set(stages):
         raise InputError(
             f"ages names the stage {stage!r}, which is not in {data.source}. "
@@ -113,7 +107,7 @@ def _ages_by_stage(ages: Ages, data: LengthData) -> dict[str, list[int]]:
     for stage, listed in named.items():
         if isinstance(listed, str) or not isinstance(listed, Iterable):
             raise InputError(f"ages holds {listed!r}. Give a list of ages, such as [1, 2, 3].")
-        found = [whole_number("An age", age, at_least=0, at_most=MAX_AGE) for age in listed]
+        found = [require_whole("An age", age, at_least=0, at_most=MAX_AGE) for age in listed]
         if not found or len(set(found)) < len(found):
             raise InputError(f"ages holds {found}. List at least one age, and each once.")
         checked[stage] = sorted(found)
@@ -146,7 +140,7 @@ def lay_out(
         )
     by_stage = _ages_by_stage(ages, data)
     if plus_group is not None:
-        plus_group = whole_number("plus_group", plus_group)
+        plus_group = require_whole("plus_group", plus_group)
         _add_plus_group(by_stage, plus_group)
     age = np.concatenate(list(by_stage.values()))
     if len(set(age)) < 2:
@@ -157,7 +151,7 @@ def lay_out(
             "At least 4 are needed to tell ages apart: use narrower classes."
         )
 
-    wanted = [*data.years, *(whole_number("A year", year) for year in years)]
+    wanted = [*data.years, *(require_whole("A year", year) for year in years)]
     if max(wanted) - min(wanted) >= MAX_YEARS:
         raise InputError(
             f"The years run from {min(wanted)} to {max(wanted)}, and the limit is {MAX_YEARS} "

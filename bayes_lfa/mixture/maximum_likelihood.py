@@ -104,7 +104,7 @@ class _Problem:
         return float(np.nan_to_num((self.counts * np.log(self.cells(x))).sum(), nan=-np.inf))
 
     def gradient_and_information(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each sample has the same few parameters, so one difference serves every sample at once."""
+        """Each sample has the same few parameters, so one difference serves all samples."""
         samples, ratios = len(self.curve), self.layout.age.size - 1
         own = np.column_stack(
             [
@@ -221,7 +221,8 @@ def aic_table(
     pandas.DataFrame
         By ``case``: ``growth``, ``sd``, ``parameters``, ``log_likelihood``, ``aic``, ``delta_aic``.
     """
-    rows, found = {}, []
+    rows = {}
+    found: list[Finding] = []
     for major, growth in enumerate(GROWTH, 1):
         for minor, sd in enumerate(SPREAD, 1):
             fit = fit_maximum_likelihood(

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_lfa.core.display import html_table
-from bayes_lfa.core.errors import InputError, require_choice, spans
+from bayes_lfa.core.errors import InputError, require_choice, require_whole, spans
 from bayes_lfa.core.findings import Finding, announce, attach, findings
 from bayes_lfa.core.uncertain import stream
 from bayes_lfa.data.lengths import UNSTAGED, LengthData
@@ -23,7 +23,7 @@ from bayes_lfa.mixture.components import components_of, layout_labels
 from bayes_lfa.mixture.exploring import explore
 from bayes_lfa.mixture.fit import MixtureFit
 from bayes_lfa.mixture.inputs import read_aged, read_covariates
-from bayes_lfa.mixture.layout import Ages, lay_out, whole_number
+from bayes_lfa.mixture.layout import Ages, lay_out
 from bayes_lfa.mixture.predictive import predictive_check
 from bayes_lfa.mixture.priors import MEANING, ONLY_NORMAL, default_priors
 from bayes_lfa.mixture.rough import check_length_at_age, rough_growth
@@ -179,9 +179,9 @@ class LengthMixture:
             Sampler(self.pymc),
             self._layout,
             seed=seed,
-            draws=whole_number("draws", draws, at_least=4),
-            tune=whole_number("tune", tune, at_least=1),
-            chains=whole_number("chains", chains, at_least=1),
+            draws=require_whole("draws", draws, at_least=4),
+            tune=require_whole("tune", tune, at_least=1),
+            chains=require_whole("chains", chains, at_least=1),
             target_accept=target_accept,
             progress=progress,
         )
@@ -219,7 +219,7 @@ class LengthMixture:
         """
         seed = choose_seed(seed)
         names = [rv.name for rv in self.pymc.unobserved_RVs]
-        prior = sample_prior(self.pymc, names, whole_number("draws", draws, at_least=2), seed)
+        prior = sample_prior(self.pymc, names, require_whole("draws", draws, at_least=2), seed)
         components = components_of(prior, layout_labels(self._layout))
         return predictive_check(components, self._layout.data, stream(seed, "replicates"))
 
@@ -248,9 +248,11 @@ class LengthMixture:
         if options.deviations:
             growth.append("small departures from the curve")
         rough = options.rough
+        samples = f"{layout.observed} sample{'s' * (layout.observed > 1)}"
+        samples += f" of {spans(data.years)}" * any(data.years)
         lines = {
-            "Data": f"{layout.observed} sample{'s' * (layout.observed > 1)} of {spans(data.years)}, "
-            f"in {data.edges.size - 1} classes from {data.edges[0]:g} to {data.edges[-1]:g}{unit}",
+            "Data": f"{samples}, in {data.edges.size - 1} classes "
+            f"from {data.edges[0]:g} to {data.edges[-1]:g}{unit}",
             "Ages": ages + plus,
             "Growth": "; ".join(growth),
             "Reference ages": f"young {rough.young_age:.3g}, old {rough.old_age:.3g}",

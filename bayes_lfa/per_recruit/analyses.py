@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from bayes_lfa.biology.population import mature_components, population_of, weight_curve
-from bayes_lfa.core.errors import InputError, require_choice, require_number, spans
+from bayes_lfa.core.errors import InputError, require_choice, require_number, require_whole, spans
 from bayes_lfa.core.findings import Finding, announce, attach, findings
-from bayes_lfa.per_recruit.arrays import drawn, draws_of, labelled, refuse_cells, select, whole
+from bayes_lfa.per_recruit.arrays import drawn, draws_of, labelled, refuse_cells, select
 from bayes_lfa.per_recruit.fishery import Fishery, assess
 from bayes_lfa.per_recruit.from_tables import weight_classes
 from bayes_lfa.per_recruit.schedule import check_biology
@@ -100,7 +100,7 @@ def per_recruit(
             "catch_time": require_number("catch_time", catch_time, at_least=0, at_most=1),
             "spawning_time": require_number("spawning_time", spawning_time, at_least=0, at_most=1),
             "growth_cv": None if growth_cv is None else _cv(growth_cv, at_least=0),
-            "classes": whole("classes", classes, at_least=4, at_most=64),
+            "classes": require_whole("classes", classes, at_least=4, at_most=64),
         }
     fishery = fishery_of(stock, fit, settings)
     result = attach(assess(fishery, current_years), findings(fishery.population))
@@ -268,7 +268,7 @@ def weight_per_recruit(
         "class_width": width,
         "top_class": top,
         "growth_distribution": growth_distribution,
-        "last_year": whole("last_year", last_year, at_least=1, at_most=200),
+        "last_year": require_whole("last_year", last_year, at_least=1, at_most=200),
     }
     weight, transition = weight_classes(settings)
     if transition[0, 0] > 0.99:

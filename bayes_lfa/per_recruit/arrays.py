@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_lfa.core.errors import InputError, require_number, spans
+from bayes_lfa.core.errors import InputError, require_whole, spans
 from bayes_lfa.core.uncertain import DRAW_DIMS, Lognormal, stream
 from bayes_lfa.data.at_age import read_at_age
 
@@ -136,7 +136,9 @@ def draws_of(inputs: Mapping[str, Any], draws: int | None = None) -> xr.DataArra
         raise InputError(f"draws is {draws}, but {owner} has draws of its own. Leave draws out.")
     if owner or (draws is None and not any(map(is_lognormal, inputs.values()))):
         return like
-    count = DEFAULT_DRAWS if draws is None else whole("draws", draws, at_least=1, at_most=1e6)
+    count = (
+        DEFAULT_DRAWS if draws is None else require_whole("draws", draws, at_least=1, at_most=1e6)
+    )
     return xr.DataArray(np.zeros((1, count)), {"chain": [0], "draw": np.arange(count)}, DRAW_DIMS)
 
 
@@ -148,13 +150,6 @@ def drawn(name: str, value: Any, like: xr.DataArray, seed: int | None, **positio
     if "median" in value and not isinstance(value["median"], Real):
         pattern, value = labelled(name, value["median"], **positions), {**value, "median": 1}
     return Lognormal.parse(name, value).draw(stream(seed, name), like) * pattern
-
-
-def whole(name: str, value: Any, **limits: float) -> int:
-    number = require_number(name, value, **limits)
-    if not number.is_integer():
-        raise InputError(f"{name} is {number:g}. Give a whole number.")
-    return int(number)
 
 
 def flatten(array: xr.DataArray, like: xr.DataArray, **sizes: int) -> np.ndarray:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_lfa.core.errors import InputError, spans
+from bayes_lfa.core.errors import InputError, require_whole, spans
 from bayes_lfa.core.findings import Finding, attach
 from bayes_lfa.core.uncertain import DRAW_DIMS
-from bayes_lfa.per_recruit.arrays import flatten, over_draws, refuse_cells, unflatten, whole
+from bayes_lfa.per_recruit.arrays import flatten, over_draws, refuse_cells, unflatten
 from bayes_lfa.per_recruit.from_lengths import length_schedules
 from bayes_lfa.per_recruit.from_tables import age_schedules, weight_schedules
 from bayes_lfa.per_recruit.schedule import Schedule
@@ -161,7 +161,9 @@ def _current_years(stock: xr.Dataset, wanted: Any) -> list[int]:
         f = stock.f.median(over_draws(stock.f)).broadcast_like(stock.year).values
         return years[split_point(f) :]
     if np.ndim(wanted) == 0:
-        return years[-whole("current_years, as a count,", wanted, at_least=1, at_most=200) :]
+        return years[
+            -require_whole("current_years, as a count,", wanted, at_least=1, at_most=200) :
+        ]
     if len(wanted) == 0 or not set(wanted) <= set(years):
         raise InputError(f"current_years is {list(wanted)}. Choose from {spans(years)}.")
     return sorted({int(year) for year in wanted})

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import logsumexp
 
-from bayes_lfa.core.errors import InputError, spans
+from bayes_lfa.core.errors import InputError, require_whole, spans
 from bayes_lfa.core.findings import Finding, announce, attach
 from bayes_lfa.inference.diagnostics import Convergence, convergence
 from bayes_lfa.inference.loo import HIGH_PARETO_K, pointwise_loo
@@ -17,7 +17,7 @@ from bayes_lfa.recruitment.curve import held_out
 from bayes_lfa.recruitment.graph import mask
 from bayes_lfa.recruitment.model import Recruitment
 from bayes_lfa.recruitment.runs import sample_each
-from bayes_lfa.recruitment.series import fewest_years, whole
+from bayes_lfa.recruitment.series import fewest_years
 
 
 def compare_recruitment(
@@ -60,7 +60,7 @@ def compare_recruitment(
             "Leave out the covariate that loses the most years."
         )
     count = min(most, len(years) // 2) if forecast_years is None else forecast_years
-    targets = years[len(years) - whole("forecast_years", count, at_least=0, at_most=most) :]
+    targets = years[len(years) - require_whole("forecast_years", count, at_least=0, at_most=most) :]
     seed = choose_seed(seed)
     options = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
     scored = []

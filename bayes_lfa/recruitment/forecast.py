@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_lfa.core.errors import InputError, require_choice, require_number, spans
+from bayes_lfa.core.errors import InputError, require_choice, require_number, require_whole, spans
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.core.uncertain import stream
 from bayes_lfa.recruitment.curve import given_neighbours, log_median
 from bayes_lfa.recruitment.runs import by_draw
-from bayes_lfa.recruitment.series import in_use, typical, whole
+from bayes_lfa.recruitment.series import in_use, typical
 
 HORIZON = 200  # years; anything later is a slip of the keyboard
 
@@ -33,7 +33,7 @@ def future_predictors(
     else:
         chosen = np.unique(
             [
-                whole("A year to forecast", year, above=last, at_most=last + HORIZON)
+                require_whole("A year to forecast", year, above=last, at_most=last + HORIZON)
                 for year in ([years] if isinstance(years, Real) else years)
             ]
         )
@@ -91,7 +91,9 @@ def _apply(
             continue
         first, last = horizon[[0, -1]] - lags[name]
         for year, value in given.items():
-            row = whole(f"A year in the scenario for {name}", year, at_least=first, at_most=last)
+            row = require_whole(
+                f"A year in the scenario for {name}", year, at_least=first, at_most=last
+            )
             assumed.values[row - first, column] = require_number(label, value, above=above)
             reach = max(reach, row + lags[name])
     return measured.where(assumed.isnull(), assumed), assumed.notnull(), reach

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_lfa.core.errors import InputError, require_choice, require_number, spans
+from bayes_lfa.core.errors import InputError, require_choice, require_number, require_whole, spans
 from bayes_lfa.core.findings import Finding, announce, attach, findings
 from bayes_lfa.data.tables import read_table
 from bayes_lfa.inference.diagnostics import convergence
@@ -99,7 +99,7 @@ class Recruitment:
         require_choice("autocorrelation", autocorrelation, (True, False))
         require_choice("shrinkage", shrinkage, (True, False, None))
         require_choice("keep_terminal_years", keep_terminal_years, (True, False))
-        imputations = yearly.whole("imputations", imputations, at_least=2)
+        imputations = require_whole("imputations", imputations, at_least=2)
         from_vpa = isinstance(data, xr.Dataset)
         stock = stock or ("ssb" if from_vpa else "stock")
         if stock_lag is None:
@@ -185,9 +185,9 @@ class Recruitment:
         require_number("target_accept", target_accept, above=0, below=1)
         options: dict[str, Any] = {
             "seed": seed,
-            "draws": yearly.whole("draws", draws, at_least=4),
-            "tune": yearly.whole("tune", tune, at_least=1),
-            "chains": yearly.whole("chains", chains, at_least=1),
+            "draws": require_whole("draws", draws, at_least=4),
+            "tune": require_whole("tune", tune, at_least=1),
+            "chains": require_whole("chains", chains, at_least=1),
             "target_accept": float(target_accept),
         }
         if self._series.sizes["imputation"] > 1:

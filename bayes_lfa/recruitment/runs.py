@@ -1,4 +1,4 @@
-"""Repeated runs of one compiled model on other data: for a VPA's draws, and for refits."""
+"""Repeated runs of one model on other data: for a VPA's draws, and for refits."""
 
 import math
 from collections.abc import Iterable, Mapping

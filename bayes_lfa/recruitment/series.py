@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_lfa.core.errors import InputError, require_choice, require_number, spans
+from bayes_lfa.core.errors import InputError, require_choice, require_whole, spans
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.core.uncertain import DRAW_DIMS
 from bayes_lfa.data.tables import Table
@@ -23,13 +23,6 @@ from bayes_lfa.data.tables import Table
 RESERVED = ("log_alpha", "beta", "sigma", "rho", "intercept")
 SPARE_YEARS = 3  # beyond one for each coefficient, so that sigma can be estimated at all
 SAME_R2, SIMILAR_R2 = 0.999, 0.9
-
-
-def whole(name: str, value: Any, **limits: float) -> int:
-    """`require_number` for counts and years."""
-    if require_number(name, value, **limits) % 1:
-        raise InputError(f"{name} is {value}. Give a whole number.")
-    return int(value)
 
 
 def column_by_year(table: Table, name: str, year: str, *, positive: bool = False) -> xr.DataArray:
@@ -93,7 +86,7 @@ def check_lags(recruits: str, stock: str, stock_lag: Any, covariates: Any) -> di
             raise InputError(f"{name!r} is the name of a model parameter. Rename that column.")
         if name in lags:
             raise InputError(f"{name!r} is the stock, so it cannot be a covariate as well.")
-        lags[name] = whole(f"The lag of {name}", lag, at_least=0, at_most=100)
+        lags[name] = require_whole(f"The lag of {name}", lag, at_least=0, at_most=100)
         if lag == 0 and name.strip().casefold() == recruits.strip().casefold():
             raise InputError(f"{name!r} holds the recruits, so it cannot explain them at lag 0.")
     return lags

@@ -1,6 +1,5 @@
 """Figures of numbers by year and age."""
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -44,7 +43,7 @@ def z_values(z: xr.DataArray, *, ax: Axes | None = None) -> Figure:
     """The medians of `z_values`. A strong year class is a blue diagonal."""
     figure, ax = style.single(ax)
     median = bands(z)["median"].transpose("age", "year")
-    median = median.reindex(year=np.arange(z["year"].min(), z["year"].max() + 1))
+    median = median.reindex(year=range(int(z["year"].min()), int(z["year"].max()) + 1))
     years, ages = median["year"].values, median["age"].values
     mesh = ax.pcolormesh(years, ages, median, cmap="RdBu", vmin=-2.5, vmax=2.5)
     limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}

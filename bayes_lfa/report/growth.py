@@ -58,7 +58,7 @@ def length_at_age(fit: MixtureFit, *, interval: float = INTERVAL) -> Figure:
 
 @styled
 def growth_change(fit: MixtureFit, *, age: int | None = None, ax: Axes | None = None) -> Figure:
-    """For each pair of years, the probability that length at an age fell; by default a middle age."""
+    """For each pair of years, the probability that length at `age` fell; by default a mid age."""
     length = fit.length_at_age
     ages = length["age"].values.tolist()
     age = ages[(len(ages) - 1) // 2] if age is None else age

@@ -55,7 +55,7 @@ def length_frequencies(
             f"The survey has none of those years. It has {spans(check['year'].values)}."
         )
     check, stages = check.isel(sample=chosen), check["stage"].values
-    count = chosen.sum() * stages.size
+    count = int(chosen.sum()) * stages.size
     columns = stages.size * (2 if stages.size < 3 and count > 8 else 1) if stages.size > 1 else 3
     figure, axes = style.panels(count, columns, height=1.0 if count > 9 else 2.0, sharex=True)
     middle, width = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
@@ -124,7 +124,7 @@ def key(values: xr.DataArray, *, interval: float = INTERVAL, ax: Axes | None = N
 @styled
 def priors(fit: MixtureFit) -> Figure:
     """Each single-valued parameter's prior, behind its posterior. Both are scaled to one height."""
-    posterior = fit.tree["posterior"]
+    posterior = fit.tree["posterior"].to_dataset()
     shown = {n: p for n, p in fit.priors.items() if n in posterior and posterior[n].ndim == 2}
     figure, axes = style.panels(len(shown), 4, height=1.3)
     for ax, (name, prior) in zip(axes, shown.items(), strict=True):

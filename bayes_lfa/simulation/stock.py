@@ -30,7 +30,8 @@ class SimulatedStock:
         As `read_lengths` gives them. Landings are in millions, by stage and ``moult``.
     truth
         By year and age: ``mean_length``, ``age_composition`` (in the survey), ``catch_at_age``,
-        ``numbers_at_age`` and ``fishing_mortality``. By year: ``ssb``, and age-based ``spr_percent``.
+        ``numbers_at_age`` and ``fishing_mortality``. By year: ``ssb``, and ``spr_percent``,
+        which is age-based.
     """
 
     survey: LengthData

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_lfa.core.errors import InputError, require_choice, require_number, spans
+from bayes_lfa.core.errors import InputError, require_choice, require_number, require_whole, spans
 from bayes_lfa.core.findings import Finding, announce, attach, findings
 from bayes_lfa.per_recruit.arrays import (
     drawn,
@@ -16,7 +16,6 @@ from bayes_lfa.per_recruit.arrays import (
     over_draws,
     refuse_cells,
     select,
-    whole,
 )
 from bayes_lfa.per_recruit.schedule import check_biology
 from bayes_lfa.vpa.run import Settings, negligible, run
@@ -152,14 +151,16 @@ def vpa(
         oldest_f_ratio=require_number("oldest_f_ratio", oldest_f_ratio, at_least=0.05, at_most=5),
         terminal_f=how_f,
         selectivity=how_selected,
-        recent_years=whole("recent_years", recent_years, at_least=1),
+        recent_years=require_whole("recent_years", recent_years, at_least=1),
         f_before_spawning=_share("f_before_spawning", f_before_spawning),
         m_before_spawning=_share("m_before_spawning", m_before_spawning),
-        seed=None if seed is None else whole("seed", seed, at_least=0),
+        seed=None if seed is None else require_whole("seed", seed, at_least=0),
         index_error=like.size > 1,
         fully_selected_age=None
         if fully_selected_age is None
-        else whole("fully_selected_age", fully_selected_age, at_least=ages[0], at_most=ages[-2]),
+        else require_whole(
+            "fully_selected_age", fully_selected_age, at_least=ages[0], at_most=ages[-2]
+        ),
         mean_f_ages=_age_range(mean_f_ages, ages),
     )
     stock = attach(run(inputs, settings), found)
@@ -228,9 +229,9 @@ def _chosen_ages(
     if plus_group is None and catch.attrs.get("plus_group") == last:
         raise InputError(f"The catch's oldest age is a plus group. Give plus_group={last}.")
     if plus_group is not None:
-        last = whole("plus_group", plus_group, at_least=youngest + 2, at_most=last)
+        last = require_whole("plus_group", plus_group, at_least=youngest + 2, at_most=last)
     if recruit_age is not None:
-        first = whole("recruit_age", recruit_age, at_least=youngest, at_most=last - 2)
+        first = require_whole("recruit_age", recruit_age, at_least=youngest, at_most=last - 2)
     kept = catch.sel(age=slice(first, last)).copy()
     kept.loc[{"age": last}] = catch.sel(age=slice(last, None)).sum("age")
     total = kept.sum(["year", "age"])
@@ -281,5 +282,7 @@ def _age_range(given: Sequence[int] | None, ages: np.ndarray) -> tuple[int, int]
         return None
     if np.shape(given) != (2,):
         raise InputError(f"mean_f_ages is {given!r}. Give the first and last age, such as (3, 5).")
-    first = whole("The first of mean_f_ages", given[0], at_least=ages[0], at_most=ages[-1])
-    return first, whole("The last of mean_f_ages", given[1], at_least=first, at_most=ages[-1])
+    first = require_whole("The first of mean_f_ages", given[0], at_least=ages[0], at_most=ages[-1])
+    return first, require_whole(
+        "The last of mean_f_ages", given[1], at_least=first, at_most=ages[-1]
+    )

@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from bayes_lfa.biology.population import population_of
-from bayes_lfa.core.errors import InputError
+from bayes_lfa.core.errors import InputError, require_whole
 from bayes_lfa.core.findings import Finding, announce, attach, findings
 from bayes_lfa.per_recruit.analyses import fishery_of
-from bayes_lfa.per_recruit.arrays import draws_of, over_draws, whole
+from bayes_lfa.per_recruit.arrays import draws_of, over_draws
 from bayes_lfa.per_recruit.fishery import settings_of
 from bayes_lfa.vpa.run import inputs_of, run
 
@@ -45,7 +45,7 @@ def retrospective(stock: xr.Dataset, *, peels: int = 5) -> xr.Dataset:
     """
     inputs, settings = inputs_of(stock)
     most = stock.sizes["year"] - settings.recent_years - 1
-    if whole("peels", peels, at_least=1) > most:
+    if require_whole("peels", peels, at_least=1) > most:
         raise InputError(
             f"peels is {peels}, but {stock.sizes['year']} years allow at most {max(most, 0)}: each "
             f"run needs its last year and {settings.recent_years} recent ones."

@@ -88,7 +88,8 @@ def test_help_check_and_a_plain_vpa_do_not_import_pymc(tmp_path, models):
         + "".join(f"{a},{c},{c},{c},{c},{c}\n" for a, c in enumerate([40, 60, 30, 20]))
     )
     (tmp_path / "model.toml").write_text(
-        '[life_history]\nnatural_mortality = 0.2\n[vpa]\ncatch_at_age = "caa.csv"\nterminal_f = 0.5\nplus_group = 3'
+        "[life_history]\nnatural_mortality = 0.2\n"
+        '[vpa]\ncatch_at_age = "caa.csv"\nterminal_f = 0.5\nplus_group = 3'
     )
     script = f"""
 import sys

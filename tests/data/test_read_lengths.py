@@ -6,7 +6,6 @@ import xarray as xr
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import AssessmentWarning
 from bayes_lfa.data import read_lengths
-from bayes_lfa.data.length_reader import describe_lengths
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_lfa.core.findings.AssessmentWarning")
 INF = np.inf
@@ -280,7 +279,7 @@ def test_length_data_and_its_array_are_sources(read):
 
 def test_the_description_gives_years_stages_classes_and_totals(read):
     data = read("year,stage,length,count|1990,m,1-2,1.5|1991,f,2-3,2|1995,f,3+,3", length_unit="mm")
-    text = describe_lengths(data)
+    text = repr(data)
     for part in ("1990-1991, 1995", "f (5), m (1.5)", "3 from 1 to inf mm, 1 wide", "6.5;"):
         assert part in text
 

@@ -2,7 +2,7 @@
 
 Memory holds the inputs and then one value for each step. A step reads the cells
 ``source[first[step] : first[step + 1]]``. A linear step has a ``weight`` for each of them, and any
-other leaves its derivatives in ``slope`` going forwards, so going backwards is the chain rule alone.
+other leaves its derivatives in ``slope`` going forwards, so going back is the chain rule alone.
 A ``tape`` is the tuple (blocks, first, source, weight, constant); a block is a row of kind, first
 step, last step + 1, and the number of cells that each step reads (0 if that varies).
 """

@@ -1,6 +1,7 @@
 """PyTensor's operations, said in the tape's terms. What depends on data alone is worked out now."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -171,7 +172,7 @@ class _Translator(Recorder):
 
     def product(self, factors: list[Value]) -> Value:
         traced = [x for x in factors if isinstance(x, Traced)]
-        known = functools.reduce(np.multiply, [x for x in factors if not isinstance(x, Traced)], 1)
+        known = math.prod(x for x in factors if not isinstance(x, Traced))
         if not traced:
             return np.asarray(known)
         return self.scale(
@@ -267,8 +268,10 @@ class _Translator(Recorder):
             zero = self.negation(self.apply(machine.POSITIVE, self.apply(machine.SQUARE, x)))
             return self.negation(self.apply(machine.POSITIVE, self.total(zero, axes)))
         if name == "Max" and axes is not None and len(axes) == 1:
-            slices = [self.take([x], p) for p in np.moveaxis(positions_in(x), axes[0], 0)]
-            return self.traced(functools.reduce(self.larger, slices, np.array(-np.inf)))
+            slices: list[Value] = [
+                self.take([x], p) for p in np.moveaxis(positions_in(x), axes[0], 0)
+            ]
+            return self.traced(functools.reduce(self.larger, slices))
         raise Unsupported(name)
 
     def matmul(self, x: Value, y: Value) -> Traced:
