@@ -33,8 +33,9 @@ LAYOUT = MODEL._layout
 R_SCRIPT = """
 a <- commandArgs(TRUE); d <- jsonlite::fromJSON(a[2]); start <- d$start; d$start <- NULL
 m <- rstan::stan_model(a[1])
-time <- system.time(f <- rstan::sampling(m, data = d, chains = 2, cores = 2, warmup = 300, iter = 600,
-    seed = 1, init = list(start, start), pars = c("mean_length", "abundance"), refresh = 0))
+time <- system.time(f <- rstan::sampling(m, data = d, chains = 2, cores = 2, warmup = 300,
+    iter = 600, seed = 1, init = list(start, start), pars = c("mean_length", "abundance"),
+    refresh = 0))
 jsonlite::write_json(list(draws = as.array(f), seconds = time[["elapsed"]],
     sampling = max(rstan::get_elapsed_time(f)[, 2])), a[3], digits = 8, auto_unbox = TRUE)
 """
