@@ -181,11 +181,10 @@ def explore(
         state = convergence(tree)
         too_short = chains < 2 or chains * draws < 2 * MIN_ESS
         cells = layout.observed * layout.age.size * layout.data.edges.size
-        slow = (
-            thinning > 1 and thinning * cells * float(tree["sample_stats"]["n_steps"].sum()) > QUICK
-        )
-        stuck = state.max_rhat > HOPELESS_RHAT and not state.divergences
-        if too_short or slow or stuck or not state.findings(""):
+        slow = thinning * cells * float(tree["sample_stats"]["n_steps"].sum()) > QUICK
+        # Smaller steps can free a chain that diverges, which is worth trying if it is quick.
+        stuck = state.max_rhat > HOPELESS_RHAT and (slow or not state.divergences)
+        if too_short or stuck or (slow and thinning > 1) or not state.findings(""):
             break
         if state.divergences:
             target_accept = 1 - (1 - target_accept) / 5
