@@ -93,8 +93,9 @@ def run(
         raise
     for file in unfinished:
         file.unlink()
-    print(textwrap.fill(" ".join(status_sentences(assessment)), 100))
     doubtful = _warn(assessment.findings)
+    status = ["NOT FOR ADVICE."] * doubtful + status_sentences(assessment)
+    print(textwrap.fill(" ".join(status), 100))
     print(f"The report is {out / REPORT}")
     raise typer.Exit(UNTRUSTWORTHY if doubtful else 0)
 

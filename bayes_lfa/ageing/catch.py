@@ -60,6 +60,8 @@ def catch_at_age(
         Numbers by ``(chain, draw, year, age)``, or by ``(year, age)`` for a fit with no draws.
     """
     components = getattr(fit, "components", fit)
+    if not isinstance(components, xr.Dataset):
+        raise InputError(f"The fit is a {type(fit).__name__}. Give the result of model.fit().")
     if not isinstance(landings, LengthData):
         raise InputError(
             f"The landings are a {type(landings).__name__}. Pass them through read_lengths first."
@@ -111,7 +113,7 @@ def catch_at_age(
     if total_cv:
         error = Lognormal(1 / np.sqrt(1 + total_cv**2), total_cv)  # a mean of 1
         catch *= error.draw(stream(seed, "catch total"), catch.isel(age=0, drop=True))
-    found = _coverage_findings(landings, uncovered) + _timing_findings(landings)
+    found = _coverage_findings(landings, uncovered) + _timing_findings(landings, components)
     announce(found)
     sampled = bool(draws.dims) and np.isfinite(sizes).any()
     catch.attrs = {"units": number_unit or "", "length_error": int(sampled), "total_cv": total_cv}
@@ -162,9 +164,18 @@ def _coverage_findings(landings: LengthData, uncovered: dict[int, float]) -> lis
     return [Finding("catch_not_covered", message, untrustworthy=bool(overall > SERIOUS))]
 
 
-def _timing_findings(landings: LengthData) -> list[Finding]:
-    if "moult" in landings.counts.coords or landings.counts["time_of_year"].notnull().all():
+def _timing_findings(landings: LengthData, components: xr.Dataset) -> list[Finding]:
+    if "moult" in landings.counts.coords:
         return []
+    if landings.counts["time_of_year"].notnull().all():
+        if components.attrs.get("times_given", True):
+            return []
+        message = (
+            "The landings have a time of year and the survey has none, so the survey is taken to "
+            "be on 1 January and its animals are grown from then. If it was not, the catch has the "
+            "wrong ages: give the survey's time_of_year, even if that is 0."
+        )
+        return [Finding("survey_time_assumed", message, untrustworthy=True)]
     message = (
         f"{landings.source} does not say when in the year the catch was taken, so it is aged as if "
         "taken at the time of that year's survey. If it was not, give its time_of_year."

@@ -9,13 +9,14 @@ from pathlib import Path
 from platform import python_version
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from bayes_lfa.assessment.plan import Plan, blame, read_plan
 from bayes_lfa.assessment.results import Assessment
 from bayes_lfa.assessment.settings import input_files
 from bayes_lfa.assessment.stages import Stages
-from bayes_lfa.core.errors import InputError
+from bayes_lfa.core.errors import InputError, spans
 from bayes_lfa.core.findings import AssessmentWarning, attach, findings
 from bayes_lfa.data.text import FilePath
 from bayes_lfa.inference.sampling import choose_seed
@@ -35,6 +36,26 @@ def _recruitment_model(plan: Plan, stock: xr.Dataset | None, **changes: Any) -> 
         return Recruitment(section.file or stock, **options)
 
 
+def _described_vpa(stock: xr.Dataset, rough: bool) -> str:
+    """The VPA's inputs by age, in which a wrong unit shows."""
+    names = ("natural_mortality", "stock_weight", "catch_weight", "maturity")
+    by_age = {
+        f"{name} {stock[name].attrs.get('units', '')}".strip(): stock[name]
+        .broadcast_like(stock["age"])
+        .groupby("age")
+        .median(...)
+        .to_series()
+        for name in names
+        if name in stock
+    }
+    ages = spans(stock["age"].values) + "+" * ("plus_group" in stock.attrs)
+    lines = [f"VPA: years {spans(stock['year'].values)}, ages {ages}"]
+    if "index" in stock.dims:
+        lines.append(f"Indices: {', '.join(map(str, stock['index'].values))}")
+    lines.append("Typical inputs" + ", on a rough guess at growth" * rough + ":")
+    return "\n".join([*lines, pd.DataFrame(by_age).T.to_string(float_format="%.3g")])
+
+
 def rehearse(plan: Plan) -> str:
     """Run all but the sampling, so that bad input shows now. Returns what was understood."""
     with warnings.catch_warnings():
@@ -48,11 +69,13 @@ def rehearse(plan: Plan) -> str:
             parts.append(f"{title}: {data!r}")
     if plan.mixture is not None:
         parts.append(repr(plan.mixture))
-    for name, title in (("stock", "VPA"), ("seasonal_stock", "Seasonal VPA")):
-        if name in results:
-            labels = results[name].drop_dims(["chain", "draw"], errors="ignore").indexes
-            spans = [f"{dim} {index[0]} to {index[-1]}" for dim, index in labels.items()]
-            parts.append(f"{title}: {', '.join(spans)}")
+    if "stock" in results:
+        parts.append(_described_vpa(results["stock"], rough=plan.landings is not None))
+    if "seasonal_stock" in results:
+        classes, periods = (
+            results["seasonal_stock"][dim].values for dim in ("year_class", "period")
+        )
+        parts.append(f"Seasonal VPA: year classes {spans(classes)}; periods {', '.join(periods)}")
     if "per_recruit" in results:
         parts.append(f"Per recruit: %SPR limit {results['per_recruit'].attrs['spr_limit']:g}")
     if recruitment is not None:

@@ -38,7 +38,8 @@ def blame(path: Path, *sections: str) -> Iterator[None]:
         yield
     except InputError as error:
         where = " or ".join(f"[{name}]" for name in sections)
-        raise InputError(f"{path.name}, {where}: {error}") from None
+        named_row = ", row " in str(error)  # the message already says where to look
+        raise InputError(f"{path.name}{'' if named_row else f', {where}'}: {error}") from None
 
 
 def read_plan(path: Path) -> Plan:

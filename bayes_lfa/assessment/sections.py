@@ -71,7 +71,7 @@ class LifeHistory(Section):
     natural_mortality: ValuesOrFile = None
     weight_at_length: Keys | None = None
     mature_stages: list[str] | None = None
-    maturity: Keys | None = None
+    maturity: Any = None
 
 
 class Growth(Section):
@@ -133,7 +133,6 @@ class Advice(Section):
 
 
 class PerRecruit(Advice):
-    spawning_time: float | None = None
     growth_cv: float | None = None
     classes: int | None = None
     current_years: Any = None

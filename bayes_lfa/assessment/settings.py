@@ -84,6 +84,12 @@ def _missing(settings: Settings) -> Iterator[str]:
         yield "natural_mortality is missing in [life_history], and [vpa] needs it. Add it."
     if settings.per_recruit and settings.catch and not life.weight_at_length:
         yield "weight_at_length is missing in [life_history], and [per_recruit] needs it. Add it."
+    if settings.per_recruit and settings.catch and vpa:
+        for name in vpa.given("stock_weight", "catch_weight", "maturity"):
+            yield (
+                f"[per_recruit] takes weight and maturity by length from [life_history], so it "
+                f"would disagree with {name} in [vpa]. Remove one of the two."
+            )
     if settings.recruitment and not settings.recruitment.file and not vpa:
         yield "file is missing in [recruitment]. Add it, or a [vpa] section to supply the series."
     if settings.weight_per_recruit and settings.per_recruit:

@@ -63,6 +63,12 @@ def save(result: Any, path: FilePath) -> None:
         tree.to_netcdf(temporary, engine="h5netcdf", encoding=checked)
 
 
+def _in_memory(tree: xr.DataTree) -> xr.DataTree:
+    # In some versions of xarray, DataTree.load leaves arrays in the file.
+    nodes = {n.path: n.to_dataset(inherit=False).load().drop_encoding() for n in tree.subtree}
+    return xr.DataTree.from_dict(nodes)
+
+
 def load(path: FilePath) -> Any:
     """Read what `save` or ``bayes-lfa run`` wrote. It is read whole, and is not kept open."""
     path = Path(path)
@@ -77,7 +83,7 @@ def load(path: FilePath) -> Any:
             ) as opened,
         ):
             version = opened.attrs.get(_VERSION)
-            tree = opened.load() if version == FORMAT_VERSION else None
+            tree = _in_memory(opened) if version == FORMAT_VERSION else None
     except (OSError, ValueError, KeyError, RuntimeError):
         raise InputError(
             f"{path} cannot be read: it is cut short, damaged, or not a netCDF file. "
@@ -90,7 +96,6 @@ def load(path: FilePath) -> Any:
             f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade bayes_lfa."
         )
-    tree = tree.map_over_datasets(lambda node: node.drop_encoding())
     kind = tree.attrs[_KIND]
     tree.attrs = {key: value for key, value in tree.attrs.items() if key not in (_KIND, _VERSION)}
     if kind in _TREES:

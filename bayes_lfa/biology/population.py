@@ -66,9 +66,17 @@ def mature_components(
         )
     if stages is None:
         if not isinstance(maturity, Mapping) or set(maturity) != {"l50", "l95"}:
-            raise InputError(f"maturity is {maturity!r}. Give the lengths l50 and l95.")
+            raise InputError(
+                f"maturity is {maturity!r}. Give lengths, as in {{ l50 = 22, l95 = 25 }}."
+            )
         l50 = require_number("maturity's l50", maturity["l50"], above=0)
         require_number("maturity's l95", maturity["l95"], above=l50)
+        usual = population.mean_length.mean([d for d in population.dims if d != "component"])
+        if not 0.15 * usual.max() < l50 < 1.5 * usual.max():
+            raise InputError(
+                f"maturity's l50 is {l50:g}, but the oldest animals are about "
+                f"{float(usual.max()):.3g} long. Give it in the survey's unit."
+            )
         return None
     names = [stages] if isinstance(stages, str) else list(stages)
     known = population.stage.values.tolist() if "stage" in population.coords else []

@@ -46,7 +46,8 @@ class Sample:
             raise InputError(
                 f"There are {data.counts.sizes['sample']} samples in {data.source} "
                 f"({spans(data.years)}), and this method takes one. Choose it with "
-                "select(data, year=...) or select(data, sample=...), or give a file of one sample."
+                "select(data, year=...) or select(data, sample=...), with --select year=... on "
+                "the command line, or give a file of one sample."
             )
         counts = data.counts.values[0].sum(0)
         if not counts.any():

@@ -25,7 +25,7 @@ class Lognormal:
         return math.sqrt(math.log1p(self.cv**2))
 
     @classmethod
-    def parse(cls, name: str, value: Mapping[str, float]) -> "Lognormal":
+    def parse(cls, name: str, value: Mapping[str, float], max_cv: float = 3) -> "Lognormal":
         if set(value) != {"median", "cv"}:
             raise InputError(
                 f"{name} is {dict(value)!r}. Give a number, or both a median and a cv, "
@@ -33,7 +33,7 @@ class Lognormal:
             )
         return cls(
             require_number(f"{name}'s median", value["median"], above=0),
-            require_number(f"{name}'s cv", value["cv"], at_least=0),
+            require_number(f"{name}'s cv (0.1 for 10%)", value["cv"], at_least=0, at_most=max_cv),
         )
 
     def draw(self, rng: np.random.Generator, like: xr.DataArray) -> xr.DataArray:

@@ -53,6 +53,10 @@ def raise_catch(
     require_choice("unsampled", unsampled, ("refuse", "spread"))
     measured, landed = read_table(samples), read_table(landings)
     keys = ["year", *by]
+    for name in (name for name in by if not landed.has(name)):
+        raise InputError(
+            f"{landed.source} has no column {name!r}. Set by to your strata's columns."
+        )
     strata = _unique(landed, keys)
     stratum = strata.get_indexer(_index(measured, keys))
     for row in np.flatnonzero(stratum < 0):

@@ -110,7 +110,7 @@ def as_prior(name: str, value: Prior | Mapping[str, Any]) -> Prior:
         )
     if "distribution" in value:
         return Prior(**value)
-    rough = Lognormal.parse(f"The prior for {name}", value)
+    rough = Lognormal.parse(f"The prior for {name}", value, max_cv=math.inf)
     return lognormal(rough.median, rough.log_sd)
 
 

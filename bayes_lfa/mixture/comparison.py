@@ -35,8 +35,8 @@ def compare_fits(fits: Mapping[str, MixtureFit], *, leave_out: str = "class") ->
         ``left_out``, and whether the fit is ``trustworthy``.
     """
     require_choice("leave_out", leave_out, ("class", "sample"))
-    if len(fits) < 2:
-        raise InputError(f"There is {len(fits)} fit to compare. Give at least two, by name.")
+    if not isinstance(fits, Mapping) or len(fits) < 2:
+        raise InputError('Give at least two fits by name, as in {"by year": one, "common": other}.')
     (first_name, first), *others = fits.items()
     for name, fit in others:
         if not fit.data.counts.equals(first.data.counts):

@@ -44,7 +44,10 @@ def layout_labels(layout: Layout) -> xr.Dataset:
             "time_of_year": ("sample", layout.time_of_year),
             "weight": ("sample", total / ((layout.year[:, None] == layout.year) @ total)),
         },
-        attrs={"length_unit": layout.data.length_unit or ""},
+        attrs={
+            "length_unit": layout.data.length_unit or "",
+            "times_given": int(layout.data.counts["time_of_year"].notnull().all()),
+        },
     )
     return (
         labels if layout.plus_group is None else labels.assign_attrs(plus_group=layout.plus_group)

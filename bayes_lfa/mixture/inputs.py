@@ -8,6 +8,7 @@ from bayes_lfa.data.spelling import normalize_name
 from bayes_lfa.data.tables import Source, Table, read_table
 from bayes_lfa.mixture.layout import Layout
 
+MISSING_CODES = (-99, -999, -9999)
 SAME_TIME = 0.13  # years; an aged animal belongs to a sample taken within about six weeks
 
 
@@ -21,6 +22,9 @@ def read_covariates(source: Source, layout: Layout) -> xr.DataArray:
     if not names:
         raise InputError(f"{table.source} has only years. Add a column for each covariate.")
     values = np.column_stack([table.numbers(name, allow_missing=True) for name in names])
+    for name, column_values in zip(names, values.T, strict=True):
+        code = np.isin(column_values, MISSING_CODES)
+        table.refuse(name, code, "That looks like a code for missing. Give a value for the year.")
     found = xr.DataArray(values, {"year": year, "covariate": names}).reindex(year=layout.years)
     for name in names:
         column = found.sel(covariate=name)

@@ -151,6 +151,7 @@ def lay_out(
             "At least 4 are needed to tell ages apart: use narrower classes."
         )
 
+    years = years if isinstance(years, Iterable) else [years]
     wanted = [*data.years, *(require_whole("A year", year) for year in years)]
     if max(wanted) - min(wanted) >= MAX_YEARS:
         raise InputError(

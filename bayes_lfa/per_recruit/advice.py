@@ -212,6 +212,12 @@ def compare_options(result: xr.Dataset, options: Mapping[str, Mapping[str, float
         scenarios.append((multiplier, option.get("first_capture")))
     table = fishery.labelled(fishery.evaluate(scenarios), option=["current", *options])
     now = table.isel(option=0, drop=True)
+    for name, option in options.items():
+        if "first_capture" in option and option["first_capture"] > 2 * max(_sizes_of(fishery)):
+            raise InputError(
+                f"first_capture of {name!r} is {option['first_capture']:g}, which no animal "
+                f"reaches. Give it in the unit of the stock's sizes."
+            )
     table["ypr_change"] = (100 * (table.ypr / now.ypr - 1)).drop_attrs()
     table["spr_change"] = table.spr_percent - now.spr_percent
     table["probability_below_limit"] = fishery.below_limit(table)

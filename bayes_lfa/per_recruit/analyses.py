@@ -27,7 +27,6 @@ def per_recruit(
     maturity: Mapping[str, float] | None = None,
     spr_limit: float = 20,
     catch_time: float = 0.5,
-    spawning_time: float = 0.0,
     growth_cv: float | None = None,
     classes: int = 16,
     current_years: int | Sequence[int] | str = 3,
@@ -52,8 +51,9 @@ def per_recruit(
         One or the other: the stages that spawn, or the ``l50`` and ``l95`` of an ogive.
     spr_limit
         The limit, in per cent of unfished spawning biomass per recruit.
-    catch_time, spawning_time
-        The times of year at which caught and spawning animals are weighed.
+    catch_time
+        The time of year at which caught animals are weighed. Spawners are weighed when they
+        spawn, which the VPA's ``m_before_spawning`` gives.
     growth_cv
         The CV of next year's weight, given this year's. By default the yearly SD in length is
         ``sigma sqrt(1 - exp(-2K))``, which keeps the fitted spread at age.
@@ -98,7 +98,7 @@ def per_recruit(
             "mature_stages": None if mature is None else fit.stage.values[mature].tolist(),
             "maturity": maturity and {key: float(value) for key, value in maturity.items()},
             "catch_time": require_number("catch_time", catch_time, at_least=0, at_most=1),
-            "spawning_time": require_number("spawning_time", spawning_time, at_least=0, at_most=1),
+            "spawning_time": settings["m_before_spawning"],
             "growth_cv": None if growth_cv is None else _cv(growth_cv, at_least=0),
             "classes": require_whole("classes", classes, at_least=4, at_most=64),
         }

@@ -17,7 +17,7 @@ _FIRST_YEAR = 1000  # unnamed labels from here up are years, and those below are
 
 
 def is_lognormal(value: Any) -> bool:
-    return isinstance(value, Mapping) and bool({"median", "cv"} & set(value))
+    return isinstance(value, Mapping) and bool({"median", "cv", "mean", "sd"} & set(value))
 
 
 def labelled(name: str, value: Any, **positions: Sequence[int] | np.ndarray) -> xr.DataArray:

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from bayes_lfa.core.errors import InputError, spans
-from bayes_lfa.data.lengths import UNSTAGED, closed_edges
+from bayes_lfa.data.lengths import UNSTAGED, LengthData, closed_edges
 from bayes_lfa.inference.summary import INTERVAL, bands
 from bayes_lfa.mixture import MixtureFit
 from bayes_lfa.report import style
@@ -26,7 +26,11 @@ def age_colours(ages: Iterable[int]) -> dict[int, Any]:
     return dict(zip(ordered, shades, strict=True))
 
 
-def _check_of(result: MixtureFit | xr.Dataset) -> tuple[xr.Dataset, np.ndarray]:
+def _check_of(result: MixtureFit | xr.Dataset | LengthData) -> tuple[xr.Dataset, np.ndarray]:
+    if isinstance(result, LengthData):
+        shares = result.counts / result.counts.sum(["stage", "length"])
+        check = xr.Dataset({"observed": shares}, attrs={"length_unit": result.length_unit})
+        return check, closed_edges(result.edges)
     check = result.predictive() if isinstance(result, MixtureFit) else result
     check = check.sel(stage=list(dict.fromkeys(check["component_stage"].values)))  # as in ages
     return check, closed_edges(np.append(check["lower"], check["upper"][-1]))
@@ -39,50 +43,63 @@ def _sample_names(check: xr.Dataset) -> list[str]:
     return [f"{y + t:.2f}" if np.isfinite(t) else str(y) for y, t in zip(year, time, strict=True)]
 
 
+def _draw_fit(
+    ax: Axes, cell: xr.Dataset, edges: np.ndarray, colours: dict[int, Any], interval: float
+) -> None:
+    """One sample and stage of a predictive check."""
+    middle, scale = (edges[1:] + edges[:-1]) / 2, 100 / np.diff(edges)
+    band, expected = bands(cell["replicated"], interval), scale * cell["expected"].values
+    low, high = (scale * band[name].values for name in ("lower", "upper"))
+    ax.stairs(high, edges, baseline=low, fill=True, color=style.SKY, alpha=0.35)
+    for c in np.flatnonzero(cell["component_stage"].values == cell["stage"].item()):
+        part = scale * cell["by_component"].values[c]
+        shown = np.where(part > 0.002 * expected.max(), part, np.nan)
+        ax.plot(middle, shown, color=colours[int(cell["age"][c])], linewidth=0.9)
+    ax.plot(middle, expected, color=INK, linewidth=0.7)
+
+
 @styled
 def length_frequencies(
-    fit: MixtureFit | xr.Dataset, *, years: Iterable[int] | None = None, interval: float = INTERVAL
+    result: MixtureFit | xr.Dataset | LengthData,
+    *,
+    years: int | Iterable[int] | None = None,
+    interval: float = INTERVAL,
 ) -> Figure:
     """Each sample and stage, with the fitted ages and the band that such a sample should lie in.
 
-    `fit` may also be the result of ``fit.predictive()`` or ``model.prior_predictive()``.
+    `result` is a fit, the result of ``fit.predictive()`` or ``model.prior_predictive()``, or
+    lengths that have not been fitted.
     """
-    check, edges = _check_of(fit)
-    names = np.array(_sample_names(check))
-    chosen = np.isin(check["year"], check["year"] if years is None else list(years))
+    check, edges = _check_of(result)
+    wanted = list(years) if isinstance(years, Iterable) else years
+    chosen = np.isin(check["year"], check["year"] if wanted is None else wanted)
     if not chosen.any():
-        raise InputError(
-            f"The survey has none of those years. It has {spans(check['year'].values)}."
-        )
+        raise InputError(f"The survey has none of those years: {spans(check['year'].values)}.")
+    names = np.array(_sample_names(check))[chosen]
     check, stages = check.isel(sample=chosen), check["stage"].values
-    count = int(chosen.sum()) * stages.size
+    count = names.size * stages.size
     columns = stages.size * (2 if stages.size < 3 and count > 8 else 1) if stages.size > 1 else 3
     figure, axes = style.panels(count, columns, height=1.0 if count > 9 else 2.0, sharex=True)
-    middle, width = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-    colours, replicated = age_colours(check["age"].values), bands(check["replicated"], interval)
-    for ax, (i, s) in zip(axes, np.ndindex(chosen.sum(), stages.size), strict=True):
-        observed, expected = (100 * check[n].values[i, s] / width for n in ("observed", "expected"))
-        low, high = (100 * replicated[n].values[i, s] / width for n in ("lower", "upper"))
-        ax.stairs(observed, edges, fill=True, color=GREY)
-        ax.stairs(high, edges, baseline=low, fill=True, color=style.SKY, alpha=0.35)
-        for c in np.flatnonzero(check["component_stage"].values == stages[s]):
-            part = 100 * check["by_component"].values[i, c] / width
-            shown = np.where(part > 0.002 * expected.max(), part, np.nan)
-            ax.plot(middle, shown, color=colours[int(check["age"][c])], linewidth=0.9)
-        ax.plot(middle, expected, color=INK, linewidth=0.7)
+    colours = age_colours(check["age"].values) if "age" in check.coords else {}
+    for ax, (i, s) in zip(axes, np.ndindex(names.size, stages.size), strict=True):
+        cell = check.isel(sample=i, stage=s)
+        ax.stairs(100 * cell["observed"].values / np.diff(edges), edges, fill=True, color=GREY)
+        if colours:
+            _draw_fit(ax, cell, edges, colours, interval)
         stage = "" if stages[s] == UNSTAGED else stages[s]
-        ax.set_title(f"{names[chosen][i]} {stage}".strip(), fontsize=8, pad=2, y=1)
+        ax.set_title(f"{names[i]} {stage}".strip(), fontsize=8, pad=2, y=1)
         ax.locator_params(axis="y", nbins=2)
     unit = check.attrs["length_unit"]
     axes[-1].set_xlabel(with_unit("Length", unit))
-    figure.supylabel(f"Share of the sample (% per {unit or 'unit of length'})")
-    key = [
-        Patch(color=GREY, label="Observed"),
-        Patch(color=style.SKY, alpha=0.35, label=f"{100 * interval:g}% predictive band"),
-        Line2D([], [], color=INK, linewidth=0.7, label="Expected"),
-        *(Line2D([], [], color=colour, label=f"Age {age}") for age, colour in colours.items()),
-    ]
-    figure.legend(handles=key, loc="outside upper center", ncols=min(len(key), 7))
+    figure.supylabel(f"Share (% per {unit or 'unit of length'})")
+    if colours:
+        key = [
+            Patch(color=GREY, label="Observed"),
+            Patch(color=style.SKY, alpha=0.35, label=f"{100 * interval:g}% predictive band"),
+            Line2D([], [], color=INK, linewidth=0.7, label="Expected"),
+            *(Line2D([], [], color=colour, label=f"Age {age}") for age, colour in colours.items()),
+        ]
+        figure.legend(handles=key, loc="outside upper center", ncols=min(len(key), 7))
     return figure
 
 

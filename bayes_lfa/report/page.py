@@ -46,6 +46,8 @@ def _blocks(items: Iterable[Item]) -> list[dict[str, Any]]:
 
 def write_report(assessment: Assessment, path: FilePath) -> None:
     """Write an assessment's report as one HTML file. Only an earlier report is ever replaced."""
+    if not isinstance(assessment, Assessment):
+        raise InputError(f"A {type(assessment).__name__} has no report. Give the result of assess.")
     path = Path(path)
     if path.exists() and not (path.is_file() and _MARK.encode() in path.read_bytes()[:500]):
         raise InputError(f"{path} exists and is not a report. Move it, or use another name.")

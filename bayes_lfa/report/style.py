@@ -1,10 +1,11 @@
 """One colour-blind-safe look for every figure, which leaves Matplotlib's settings as they were."""
 
 import functools
+import inspect
 import io
 import math
 from collections.abc import Callable
-from typing import Any, ParamSpec
+from typing import Any, ParamSpec, get_args
 
 import matplotlib as mpl
 import numpy as np
@@ -14,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bayes_lfa.core.errors import InputError
 from bayes_lfa.inference.summary import INTERVAL, bands
 
 # Okabe and Ito's palette, without its yellow, which is faint on white.
@@ -50,10 +52,19 @@ Arguments = ParamSpec("Arguments")
 
 
 def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
-    """Run a plotting function in the house style."""
+    """Run a plotting function in the house style, once its first argument is of the right type."""
+    name, first = next(iter(inspect.signature(draw).parameters.items()))
 
     @functools.wraps(draw)
     def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
+        if args and not isinstance(args[0], first.annotation):
+            kinds = " or ".join(
+                k.__name__ for k in get_args(first.annotation) or [first.annotation]
+            )
+            raise InputError(
+                f"plots.{draw.__name__} takes a {kinds} as its {name}, and was given a "
+                f"{type(args[0]).__name__}. {inspect.getdoc(draw)}".split("\n")[0]
+            )
         with mpl.rc_context(_STYLE):
             return draw(*args, **kwargs)
 

@@ -1,5 +1,6 @@
 """Terminal F by least squares on log abundance indices, for every draw at once."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -29,6 +30,12 @@ def checked_indices(indices: xr.DataArray, catch: xr.DataArray) -> tuple[xr.Data
             "indices must be a DataArray by index and year, with the coordinates min_age, "
             "max_age and time_of_year. read_indices gives one."
         )
+    for name in map(str, indices["index"].values):
+        if re.search(r"biomass|ssb|tonnes|kg", name, re.IGNORECASE):
+            raise InputError(
+                f"The index {name!r} seems to be of weight, and tuning takes indices of numbers. "
+                "Divide it by the survey's mean weight, or rename it if it is in numbers."
+            )
     first, last = catch.age.values[[0, -1]]
     zeros = xr.zeros_like(indices["index"], float).reset_coords(drop=True)
     # Unknown ages mean the whole stock, and an unknown time the start of the year.

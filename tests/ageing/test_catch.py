@@ -146,3 +146,12 @@ def test_keys_follow_a_strong_year_class_better_than_slicing(models):
         own = (catch.year - catch.age == 1999) & (catch.age >= 5)
         errors.append(abs(catch / stock.truth.catch_at_age - 1).where(own).mean())
     assert errors[0] < 0.15 < 0.3 < errors[1]
+
+
+def test_a_dated_catch_needs_a_dated_survey():
+    catch = lfa.catch_at_age(
+        components().assign_attrs(times_given=0), landed([11, 21], time_of_year=0.6)
+    )
+    assert [(f.code, f.untrustworthy) for f in lfa.findings(catch)] == [
+        ("survey_time_assumed", True)
+    ]

@@ -216,3 +216,8 @@ def test_animals_of_no_listed_age_are_reported():
     survey = one_stage([4, 14, 21, 26], [0.08, 0.5, 0.28, 0.14], 1, np.arange(1, 32))
     model = lfa.LengthMixture(survey, ages=[1, 2, 3], length_at_age={1: 14, 2: 21, 3: 26})
     assert "unexplained_lengths" in codes(model.fit(**QUICK))
+
+
+def test_pymc_can_draw_replicate_surveys_from_the_model(small_model):
+    counts = pm.draw(small_model().pymc["lengths"], random_seed=1, mode="FAST_COMPILE")
+    np.testing.assert_array_equal(counts.sum((1, 2)), [1500] * 6)

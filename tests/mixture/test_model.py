@@ -143,6 +143,7 @@ def test_a_stages_name_stays_text_in_a_notebook(small_model, small_stock):
         ({"covariates": WARMTH[1:]}, "no warmth for 2001"),
         ({"covariates": WARMTH.assign(warmth=1)}, "the same in every year"),
         ({"aged": AGED.assign(age=[2, 5])}, "row 1: age is '5'"),
+        ({"covariates": WARMTH.replace(5, -999)}, "code for missing"),
         ({"aged": AGED.assign(year=1990)}, "no sample in that year"),
         ({"aged": AGED.assign(length=150)}, "classes run from"),
     ],

@@ -145,7 +145,7 @@ def test_a_catch_older_and_later_than_the_survey(simulated):
         ({**WEIGHT, "mature_stages": ["femal"]}, "Did you mean 'female'"),
         (WEIGHT, "either mature_stages"),
         (STAGES, "weight_at_length is None"),
-        ({**WEIGHT, "maturity": {"l50": 220, "l95": 221}}, "No animal matures"),
+        ({**WEIGHT, "maturity": {"l50": 220, "l95": 221}}, "l50 is 220.*the survey's unit"),
         ({**WEIGHT, **STAGES, "spr_limit": 0.2}, "in per cent"),
         ({**WEIGHT, **STAGES, "current_years": [1999]}, "Choose from 2000-2003"),
     ],
