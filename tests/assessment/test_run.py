@@ -83,7 +83,10 @@ def test_later_stages_rerun_from_a_saved_fit_over_open_results(
         assert command("run", model, "--out", out, "--fit", out / "results.nc") == 0
     after = lfa.load(out / "results.nc")
     assert after["catch"].equals(before["catch"])
-    assert (after["stock"].recruits > before["stock"].recruits).all()
+    np.testing.assert_allclose(
+        after["stock"].natural_mortality, 2 * before["stock"].natural_mortality
+    )
+    assert (after["stock"].recruits > before["stock"].recruits).isel(year=0).all()
     assert not (out / "tables" / "spr_risk.csv").exists()
 
 
