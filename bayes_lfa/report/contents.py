@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 
 from bayes_lfa.ageing import z_values
@@ -187,15 +188,11 @@ class Contents:
             note("error in the total landings", bool(run["catch"].attrs["total_cv"]))
             note("discards and unreported catch", False)
         if "stock" in run:
-            note(
-                "uncertainty in natural mortality", "draw" in run["stock"]["natural_mortality"].dims
-            )
-            tuned = "index_residuals" in run["stock"]
-            given = run["stock"].get("terminal_f")
-            note(
-                "uncertainty in terminal F",
-                "draw" in (run["stock"] if tuned or given is None else given).dims,
-            )
+            stock = run["stock"]
+            note("uncertainty in natural mortality", _varies(stock["natural_mortality"]))
+            # A tuned terminal F has the indices' error. A solved one has none of its own.
+            last = stock["mean_f"] if "index_residuals" in stock else stock.get("terminal_f")
+            note("uncertainty in terminal F", last is not None and _varies(last))
             note(
                 "the VPA's assumptions about selectivity in the last year and at the oldest age",
                 False,
@@ -211,6 +208,10 @@ class Contents:
             note("the recruitment curve's coefficients, and yearly scatter in forecasts", True)
             note("error in covariates, and the choice of them and of their lags", False)
         return inside, outside
+
+
+def _varies(values: xr.DataArray) -> bool:
+    return "draw" in values.dims and bool((values != values.isel(draw=0)).any())
 
 
 def _listing(values: dict[str, object]) -> pd.DataFrame:

@@ -27,6 +27,8 @@ def _blocks(items: Iterable[Item]) -> list[dict[str, Any]]:
     for caption, content in items:
         if isinstance(content, pd.DataFrame):
             table = content.reset_index()
+            for name in table.filter(like="probability"):
+                table[name] = table[name].map("{:.2f}".format)
             rows = [
                 [(number(cell), True) if isinstance(cell, float) else (cell, False) for cell in row]
                 for row in table.itertuples(index=False)

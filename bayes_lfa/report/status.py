@@ -104,7 +104,7 @@ def status_sentences(run: Assessment) -> list[str]:
     if "seasonal_stock" in run:
         last = run["seasonal_stock"]["recruits"].isel(year_class=-1)
         estimate = _estimate(last, interval, f" {last.attrs.get('units', '')}".rstrip())
-        sentences.append(f"The {int(last['year_class'])} year class recruited {estimate}.")
+        sentences.append(f"Recruits of the {int(last['year_class'])} year class: {estimate}.")
     if "mixture" in run:
         sentences += _growth(run, interval)
     if "recruitment" in run:

@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 import bayes_lfa as lfa
+from bayes_lfa.report.contents import Contents
 
 
 @pytest.fixture(scope="module")
@@ -47,3 +48,22 @@ def test_a_report_replaces_only_a_report(finished, tmp_path):
     (tmp_path / "index.html").write_text("mine")
     with pytest.raises(lfa.InputError, match="is not a report"):
         lfa.write_report(lfa.load(finished / "results.nc"), tmp_path / "index.html")
+
+
+@pytest.mark.parametrize(
+    ("fixed", "what"),
+    [
+        ("{ median = 0.3, cv = 0.1 }", "natural mortality"),
+        ("{ median = 0.5, cv = 0.3 }", "terminal F"),
+    ],
+)
+def test_a_fixed_rate_is_said_to_be_left_out_of_the_bands(
+    finished, write_model, tmp_path, fixed, what
+):
+    model = write_model(tmp_path, (fixed, "0.4"), ("[per_recruit]\nspr_limit = 20", ""))
+    run = lfa.assess(model, fit=lfa.load(finished / "results.nc")["mixture"])
+    included, left_out = Contents(run).bands()
+    assert [item for item in left_out if item.startswith("uncertainty in")] == [
+        f"uncertainty in {what}"
+    ]
+    assert sum(item.startswith("uncertainty in") for item in included) == 1
