@@ -3,8 +3,9 @@
     python benchmarks/rivals.py [stan] [textbook] [--cap SECONDS]
 
 The measure is the least bulk ESS among mean lengths and proportions on the simulated Hokkaido
-survey, over the wall time of warm-up and sampling. Rivals' compilation is not counted, and all of
-our fit is. Stan needs Debian's r-cran-rstan and r-cran-jsonlite.
+survey, over the wall time of warm-up and sampling. All of our fit is counted. Rivals'
+compilation is not, unless the textbook model reaches its cap.
+Stan needs Debian's r-cran-rstan and r-cran-jsonlite.
 """
 
 import argparse
@@ -32,7 +33,7 @@ MODEL = lfa.LengthMixture(SURVEY, ages=hokkaido.AGES, length_at_age={1: 9.5})
 LAYOUT = MODEL._layout
 R_SCRIPT = """
 a <- commandArgs(TRUE); d <- jsonlite::fromJSON(a[2]); start <- d$start; d$start <- NULL
-m <- rstan::stan_model(a[1])
+m <- rstan::stan_model(a[1], boost_lib = "/usr/include")  # where Debian keeps Boost
 time <- system.time(f <- rstan::sampling(m, data = d, chains = 2, cores = 2, warmup = 300,
     iter = 600, seed = 1, init = list(start, start), pars = c("mean_length", "abundance"),
     refresh = 0))

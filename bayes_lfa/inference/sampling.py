@@ -57,6 +57,7 @@ class Sampler:
         target_accept: float = 0.9,
         progress: bool = True,
         start: np.ndarray | None = None,
+        thinning: int = 1,
     ) -> xr.DataTree:
         """Run NUTS, and return the groups ``posterior`` and ``sample_stats``.
 
@@ -70,6 +71,7 @@ class Sampler:
             chains=chains,
             target_accept=target_accept,
             progress=progress,
+            thinning=thinning,
         )
         return self.labelled(points, stats)
 
@@ -83,8 +85,12 @@ class Sampler:
         chains: int,
         target_accept: float,
         progress: bool,
+        thinning: int = 1,
     ) -> tuple[np.ndarray, xr.Dataset]:
-        """Points by chain and draw, and the sampler's statistics. Chains start near the centre."""
+        """Points by chain and draw, and the sampler's statistics. Chains start near the centre.
+
+        The run is `thinning` times as long as `draws`. No divergence is lost by thinning it.
+        """
         import nutpie
 
         from bayes_lfa.inference.tape.bridge import for_nutpie
@@ -96,7 +102,7 @@ class Sampler:
         with threadpool_limits(1):  # the chains already use every core
             running = nutpie.sample(
                 target,
-                draws=draws,
+                draws=draws * thinning,
                 tune=tune,
                 chains=chains,
                 seed=int(stream(seed, "sampler").integers(2**31)),
@@ -111,9 +117,12 @@ class Sampler:
             except BaseException:
                 running.cancel()
                 raise
-            points = geometry.points(_group(trace, "posterior")["z"].values)
+            points = geometry.points(_group(trace, "posterior")["z"].values[:, ::thinning])
         stats = _group(trace, "sample_stats")
-        return points, stats[[name for name in _STATS if name in stats]].drop_attrs()
+        diverged = stats["diverging"].values.reshape(chains, draws, thinning).any(-1)
+        stats = stats[[name for name in _STATS if name in stats]].drop_attrs()
+        stats = stats.isel(draw=slice(None, None, thinning)).assign_coords(draw=np.arange(draws))
+        return points, stats.assign(diverging=(DRAW_DIMS, diverged))
 
     def labelled(self, points: np.ndarray, stats: xr.Dataset) -> xr.DataTree:
         """The result of `walk`, as ArviZ's groups."""

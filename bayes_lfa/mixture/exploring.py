@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -99,22 +100,17 @@ def _walk(
     thinning: int,
     seed: int,
     chains: int,
-    **options: float,
+    **options: Any,
 ) -> xr.DataTree:
-    """Share the chains among the modes. No divergence is lost by thinning."""
-    options["draws"] *= thinning
+    """Share the chains among the modes."""
     points, stats = [], []
     shares = np.array_split(np.arange(chains), len(geometries))
     for geometry, own in zip(geometries, shares, strict=True):
-        found, stat = sampler.walk(geometry, seed=seed + int(own[0]), chains=own.size, **options)  # type: ignore[arg-type]
-        kept = stat.isel(draw=slice(None, None, thinning))
-        diverged = stat["diverging"].values.reshape(own.size, -1, thinning).any(-1)
-        points.append(found[:, ::thinning].copy())
-        stats.append(
-            kept.assign(diverging=kept["diverging"].copy(data=diverged)).assign_coords(
-                chain=own, draw=np.arange(kept.sizes["draw"])
-            )
+        found, stat = sampler.walk(
+            geometry, seed=seed + int(own[0]), chains=own.size, thinning=thinning, **options
         )
+        points.append(found)
+        stats.append(stat.assign_coords(chain=own))
     return sampler.labelled(np.concatenate(points), xr.concat(stats, "chain"))
 
 

@@ -13,7 +13,7 @@ import xarray as xr
 from bayes_lfa.core.errors import InputError, require_choice, require_number, require_whole, spans
 from bayes_lfa.core.findings import Finding, announce, attach, findings
 from bayes_lfa.data.tables import read_table
-from bayes_lfa.inference.diagnostics import convergence
+from bayes_lfa.inference.diagnostics import MAX_RHAT, MIN_ESS, convergence
 from bayes_lfa.inference.priors import Prior
 from bayes_lfa.inference.sampling import Sampler, choose_seed
 from bayes_lfa.recruitment import series as yearly
@@ -178,8 +178,9 @@ class Recruitment:
     ) -> RecruitmentFit:
         """Sample the posterior, and announce what was found.
 
-        For a VPA's draws, `draws` is rounded up to share equally among the imputations, with at
-        least 10 each, and there is no progress bar.
+        If R-hat is a little high although there are draws enough, the run is repeated three
+        times as long and thinned. For a VPA's draws, `draws` is rounded up to share equally among
+        the imputations, with at least 10 each, and there is no progress bar.
         """
         seed = choose_seed(seed)
         require_number("target_accept", target_accept, above=0, below=1)
@@ -193,8 +194,12 @@ class Recruitment:
         if self._series.sizes["imputation"] > 1:
             tree, checked = sample_cut(self.pymc, self._series, progress=False, **options)
         else:
-            tree = Sampler(self.pymc).sample(progress=progress, **options)
-            checked = convergence(tree)
+            sampler = Sampler(self.pymc)
+            for thinning in (1, 3):
+                tree = sampler.sample(progress=progress, thinning=thinning, **options)
+                checked = convergence(tree)
+                if not (checked.max_rhat > MAX_RHAT and checked.min_ess >= MIN_ESS):
+                    break
             years, posterior = self._data["year"].values, tree["posterior"].to_dataset()
             scores = held_out(self._settings["curve"], posterior, self._data, years, years)
             tree["log_likelihood"] = xr.Dataset({"productivity": scores["log_density"]})
