@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
+from bayes_lfa.inference.curvature import Normal, Pattern, Root
 from bayes_lfa.inference.functions import Density
-from bayes_lfa.inference.geometry import FLATTEST, Group, hessian
+from bayes_lfa.inference.geometry import Group
 
 _WEIGHED = 6  # distinct peaks, highest first
 _SD_PRIOR_CURVATURE = 8  # about that of the default priors on a log SD; it only damps the steps
@@ -30,50 +31,47 @@ class Mode:
 class _Climber:
     density: Density
     groups: Sequence[Group]
-    free: np.ndarray
+    pattern: Pattern
 
-    def climb(self, start: np.ndarray, basis: np.ndarray, steps: int = 400) -> np.ndarray:
-        """L-BFGS along the columns of `basis`, in which the posterior should be roughly round."""
+    def __post_init__(self) -> None:
+        self.held = [sd for sd, _ in self.groups]
+        self.pattern = self.pattern.without(self.held)
 
-        def moved(shift: np.ndarray) -> np.ndarray:
-            point = start.astype(float)
-            point[self.free] += basis @ shift
-            return point
+    def climb(self, start: np.ndarray, root: Root, steps: int = 400) -> np.ndarray:
+        """L-BFGS in the coordinates of `root`, in which the posterior should be roughly round."""
 
         def objective(shift: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = self.density(moved(shift))
-            return min(-value, 1e30), -gradient[self.free] @ basis
+            value, gradient = self.density(start + root.times(shift))
+            gradient[self.held] = 0
+            return min(-value, 1e30), -root.transposed_times(gradient)
 
         options = {"maxfun": steps, "ftol": 1e-10, "gtol": 1e-2}
-        origin = np.zeros(self.free.size)
-        return moved(minimize(objective, origin, jac=True, method="L-BFGS-B", options=options).x)
+        origin = np.zeros(start.size)
+        found = minimize(objective, origin, jac=True, method="L-BFGS-B", options=options)
+        return start + root.times(found.x)
 
-    def rounding(self, point: np.ndarray) -> tuple[np.ndarray, float]:
-        """A square root of the covariance at a point, and the log of its determinant."""
-        values, vectors = np.linalg.eigh(hessian(self.density, point, self.free))
-        values = np.maximum(np.abs(values), FLATTEST)  # a flat direction is no vast volume
-        return vectors / np.sqrt(values), -0.5 * np.log(values).sum()
+    def normal(self, point: np.ndarray) -> Normal:
+        return self.pattern.normal(self.pattern.curvature(self.density, point))
 
     def weigh(self, point: np.ndarray) -> Mode:
-        variance = np.ones(point.size)
         for _ in range(8):
-            basis, log_volume = self.rounding(point)
-            variance[self.free] = (basis**2).sum(1)
+            normal = self.normal(point)
             value, gradient = self.density(point)
-            mode, moved = Mode(point, value + log_volume, variance), point.copy()
+            mode, moved = Mode(point, value + normal.log_volume, normal.variance), point.copy()
             for sd, effects in self.groups:
-                known = np.clip(1 - variance[effects], 0, 1)
+                known = np.clip(1 - normal.variance[effects], 0, 1)
                 step = (gradient[sd] - known.sum()) / (2 * known @ known + _SD_PRIOR_CURVATURE)
                 moved[sd] += np.clip(step, -0.7, 0.7)
                 moved[effects] *= np.exp(known * (point[sd] - moved[sd]))
             if all(abs(moved[sd] - point[sd]) < 0.05 for sd, _ in self.groups):
                 break
-            point = self.climb(moved, basis)
+            point = self.climb(moved, normal.root)
         return mode
 
 
 def find_modes(
     density: Density,
+    pattern: Pattern,
     starts: Iterable[np.ndarray],
     groups: Sequence[Group],
     same: Callable[[np.ndarray, np.ndarray], bool],
@@ -93,10 +91,9 @@ def find_modes(
     usable = [start for start in starts if np.isfinite(density(start)[0])]
     if not usable:
         return []
-    free = np.setdiff1d(np.arange(usable[0].size), [sd for sd, _ in groups])
-    climber = _Climber(density, groups, free)
-    basis, _ = climber.rounding(climber.climb(usable[0], np.eye(free.size), steps=60))
-    peaks = sorted((climber.climb(start, basis) for start in usable), key=lambda p: -density(p)[0])
+    climber = _Climber(density, groups, pattern)
+    root = climber.normal(climber.climb(usable[0], Root.of(), steps=60)).root
+    peaks = sorted((climber.climb(start, root) for start in usable), key=lambda p: -density(p)[0])
     lowest = density(peaks[0])[0] - 4 * within
     distinct: list[np.ndarray] = []
     for peak in peaks:

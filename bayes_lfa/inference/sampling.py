@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ from threadpoolctl import threadpool_limits
 
 from bayes_lfa.core.errors import require_number, require_whole
 from bayes_lfa.core.uncertain import DRAW_DIMS, stream
+from bayes_lfa.inference.curvature import Pattern, find_pattern
 from bayes_lfa.inference.functions import initial_values, model_functions, split
 from bayes_lfa.inference.geometry import Geometry
+from bayes_lfa.inference.lengthening import evenly, thinned_stats
 
 _STATS = ("diverging", "energy", "logp", "n_steps", "depth", "step_size", "maxdepth_reached")
 
@@ -36,6 +39,11 @@ class Sampler:
         """The model's own starting point."""
         return np.concatenate([np.ravel(value) for value in self._start])
 
+    @cached_property
+    def pattern(self) -> Pattern:
+        """Which coordinates interact."""
+        return find_pattern(self.log_density, self.initial_point())
+
     def positions(self) -> dict[str, slice]:
         """Where each free variable lies in a point."""
         bounds = np.cumsum([0, *(value.size for value in self._start)])
@@ -57,7 +65,6 @@ class Sampler:
         target_accept: float = 0.9,
         progress: bool = True,
         start: np.ndarray | None = None,
-        thinning: int = 1,
     ) -> xr.DataTree:
         """Run NUTS, and return the groups ``posterior`` and ``sample_stats``.
 
@@ -71,7 +78,6 @@ class Sampler:
             chains=chains,
             target_accept=target_accept,
             progress=progress,
-            thinning=thinning,
         )
         return self.labelled(points, stats)
 
@@ -117,12 +123,11 @@ class Sampler:
             except BaseException:
                 running.cancel()
                 raise
-            points = geometry.points(_group(trace, "posterior")["z"].values[:, ::thinning])
+            kept = evenly(draws * thinning, draws)
+            points = geometry.points(_group(trace, "posterior")["z"].values[:, kept])
         stats = _group(trace, "sample_stats")
-        diverged = stats["diverging"].values.reshape(chains, draws, thinning).any(-1)
         stats = stats[[name for name in _STATS if name in stats]].drop_attrs()
-        stats = stats.isel(draw=slice(None, None, thinning)).assign_coords(draw=np.arange(draws))
-        return points, stats.assign(diverging=(DRAW_DIMS, diverged))
+        return points, thinned_stats(stats, kept)
 
     def labelled(self, points: np.ndarray, stats: xr.Dataset) -> xr.DataTree:
         """The result of `walk`, as ArviZ's groups."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from bayes_lfa.core.findings import Finding
 from bayes_lfa.core.uncertain import stream
 from bayes_lfa.inference.diagnostics import MAX_RHAT, MIN_ESS, Convergence, convergence
 from bayes_lfa.inference.geometry import Geometry, Group, at_mode
+from bayes_lfa.inference.lengthening import lengthened
 from bayes_lfa.inference.modes import Mode, find_modes
 from bayes_lfa.inference.sampling import Sampler
 from bayes_lfa.mixture.components import sampled_share
@@ -24,8 +26,8 @@ COMPARABLE = 8.0  # log units of mass; generous, because Laplace's approximation
 DIFFERENT = 0.1  # two readings differ if they age this share of some sample differently
 DISPUTED = 0.05  # a difference in one age's share that is worth naming
 HOPELESS_RHAT = 1.2  # beyond this, chains sit in different modes and a longer run will not help
-THINNING = (1, 3, 8)  # of each attempt, which keeps as many draws from a run that much longer
-QUICK = 1.5e9  # gradients x components x classes; a third attempt follows only a run under this
+RERUNS = (3, 8)  # each keeps as many draws as the first run, from one that much longer
+QUICK = 1.5e9  # gradients x components x classes; a second rerun follows only a run under this
 
 _EFFECTS = {
     "length_noise": "length_anomaly",
@@ -42,7 +44,7 @@ class Run:
     tree: xr.DataTree
     convergence: Convergence
     findings: list[Finding]
-    thinning: int
+    thinning: float
     modes: int
 
 
@@ -87,31 +89,38 @@ def _by_age(share: np.ndarray, layout: Layout) -> np.ndarray:
 
 def _geometry(sampler: Sampler, mode: Mode, groups: list[Group], seed: int) -> Geometry:
     """Fit the sampler's coordinates to a mode, and then to a short run around it."""
-    first = at_mode(sampler.log_density, mode.point, mode.variance, groups)
+    first = at_mode(sampler.log_density, sampler.pattern, mode.point, mode.variance, groups)
     points, _ = sampler.walk(
         first, seed=seed, tune=70, draws=30, chains=2, target_accept=0.8, progress=False
     )
-    return first.rounded(sampler.log_density, points.reshape(-1, mode.point.size)[::-8])
+    visited = points.reshape(-1, mode.point.size)[::-8]
+    return first.rounded(sampler.log_density, sampler.pattern, visited)
 
 
 def _walk(
     sampler: Sampler,
+    layout: Layout,
     geometries: list[Geometry],
-    thinning: int,
     seed: int,
+    draws: int,
+    *,
     chains: int,
     **options: Any,
 ) -> xr.DataTree:
-    """Share the chains among the modes."""
+    """Share the chains among the modes, and add each component's ``share`` to their draws."""
     points, stats = [], []
     shares = np.array_split(np.arange(chains), len(geometries))
     for geometry, own in zip(geometries, shares, strict=True):
         found, stat = sampler.walk(
-            geometry, seed=seed + int(own[0]), chains=own.size, thinning=thinning, **options
+            geometry, seed=seed + int(own[0]), draws=draws, chains=own.size, **options
         )
         points.append(found)
         stats.append(stat.assign_coords(chain=own))
-    return sampler.labelled(np.concatenate(points), xr.concat(stats, "chain"))
+    tree = sampler.labelled(np.concatenate(points), xr.concat(stats, "chain"))
+    posterior = tree["posterior"].to_dataset()
+    share = sampled_share({str(k): v.values for k, v in posterior.items()}, layout.data.edges)
+    tree["posterior"] = posterior.assign(share=posterior["abundance"].copy(data=share))
+    return tree
 
 
 def _dispute(
@@ -160,7 +169,7 @@ def explore(
 
     with threadpool_limits(1):
         starts = _starts(sampler, groups, seed)
-        modes = find_modes(sampler.log_density, starts, groups, same, COMPARABLE)
+        modes = find_modes(sampler.log_density, sampler.pattern, starts, groups, same, COMPARABLE)
         if not modes:
             raise InputError(
                 "The model gives these data no probability at any starting point. Check "
@@ -168,22 +177,24 @@ def explore(
             )
         geometries = [_geometry(sampler, m, groups, seed) for m in modes[: max(chains // 2, 1)]]
 
-    for thinning in THINNING:
-        options = {"draws": draws, "tune": tune * min(thinning, 2), "target_accept": target_accept}
-        tree = _walk(sampler, geometries, thinning, seed, chains, progress=progress, **options)
-        posterior = tree["posterior"].to_dataset()
-        share = sampled_share({str(k): v.values for k, v in posterior.items()}, layout.data.edges)
-        tree["posterior"] = posterior.assign(share=posterior["abundance"].copy(data=share))
-        state = convergence(tree)
-        too_short = chains < 2 or chains * draws < 2 * MIN_ESS
-        cells = layout.observed * layout.age.size * layout.data.edges.size
+    walk = partial(_walk, sampler, layout, geometries, chains=chains, progress=progress)
+    first = partial(walk, tune=tune, target_accept=target_accept)
+    tree, state, thinning = lengthened(first, seed, draws)
+    cells = layout.observed * layout.age.size * layout.data.edges.size
+    too_short = chains < 2 or chains * draws < 2 * MIN_ESS
+    for longer in RERUNS:
         slow = thinning * cells * float(tree["sample_stats"]["n_steps"].sum()) > QUICK
         # Smaller steps can free a chain that diverges, which is worth trying if it is quick.
         stuck = state.max_rhat > HOPELESS_RHAT and (slow or not state.divergences)
-        if too_short or stuck or (slow and thinning > 1) or not state.findings(""):
+        if too_short or stuck or (slow and thinning >= RERUNS[0]) or not state.findings(""):
             break
         if state.divergences:
             target_accept = 1 - (1 - target_accept) / 5
+        elif longer <= thinning:
+            continue
+        tree = walk(seed, draws, thinning=longer, tune=2 * tune, target_accept=target_accept)
+        state, thinning = convergence(tree), longer
+    share = tree["posterior"]["share"].values
     rivals = [read(mode.point) for mode in modes[1:]]
     found = _dispute(_by_age(share, layout), rivals, layout, mixed=state.max_rhat <= MAX_RHAT)
     return Run(tree, state, found, thinning, len(modes))

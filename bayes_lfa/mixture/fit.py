@@ -211,8 +211,8 @@ class MixtureFit:
 
     def _overview(self) -> dict[str, str]:
         sizes, state = self.tree["posterior"].sizes, self.convergence
-        thinning = int(np.asarray(self.tree.attrs["thinning"]))
-        thinned_by = f" (1 in {thinning} kept)" if thinning > 1 else ""
+        thinning = float(np.asarray(self.tree.attrs["thinning"]))
+        thinned_by = f" (1 in {thinning:g} kept)" if thinning > 1 else ""
         return json.loads(self.tree.attrs["structure"]) | {
             "Draws": f"{sizes['chain']} chains of {sizes['draw']}{thinned_by}, "
             f"seed {self.tree.attrs['seed']}",

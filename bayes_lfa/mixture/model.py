@@ -160,8 +160,8 @@ class LengthMixture:
     ) -> MixtureFit:
         """Search for rival modes, sample with nutpie, and check what the result implies.
 
-        If the chains fall a little short of convergence they are run again, up to twice, for
-        longer and thinned to `draws`. Warnings are announced and kept in ``fit.findings``.
+        If the chains fall a little short of convergence they are run for longer, up to eight times
+        as long, and thinned to `draws`. Warnings are announced and kept in ``fit.findings``.
 
         Parameters
         ----------

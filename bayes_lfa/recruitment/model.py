@@ -13,7 +13,7 @@ import xarray as xr
 from bayes_lfa.core.errors import InputError, require_choice, require_number, require_whole, spans
 from bayes_lfa.core.findings import Finding, announce, attach, findings
 from bayes_lfa.data.tables import read_table
-from bayes_lfa.inference.diagnostics import MAX_RHAT, MIN_ESS, convergence
+from bayes_lfa.inference.lengthening import lengthened
 from bayes_lfa.inference.priors import Prior
 from bayes_lfa.inference.sampling import Sampler, choose_seed
 from bayes_lfa.recruitment import series as yearly
@@ -195,11 +195,11 @@ class Recruitment:
             tree, checked = sample_cut(self.pymc, self._series, progress=False, **options)
         else:
             sampler = Sampler(self.pymc)
-            for thinning in (1, 3):
-                tree = sampler.sample(progress=progress, thinning=thinning, **options)
-                checked = convergence(tree)
-                if not (checked.max_rhat > MAX_RHAT and checked.min_ess >= MIN_ESS):
-                    break
+
+            def run(seed: int, draws: int) -> xr.DataTree:
+                return sampler.sample(progress=progress, **options | {"seed": seed, "draws": draws})
+
+            tree, checked, _ = lengthened(run, seed, draws)
             years, posterior = self._data["year"].values, tree["posterior"].to_dataset()
             scores = held_out(self._settings["curve"], posterior, self._data, years, years)
             tree["log_likelihood"] = xr.Dataset({"productivity": scores["log_density"]})

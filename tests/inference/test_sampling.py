@@ -5,6 +5,7 @@ import xarray as xr
 from scipy import stats
 
 from bayes_lfa.core.errors import InputError
+from bayes_lfa.inference.curvature import find_pattern
 from bayes_lfa.inference.diagnostics import convergence
 from bayes_lfa.inference.geometry import at_mode
 from bayes_lfa.inference.loo import pointwise_loo
@@ -62,8 +63,9 @@ def test_centring_and_rounding_leave_the_posterior_as_it_was():
         tau = pm.LogNormal("tau", 2, 0.5)
         pm.Normal("y", tau * pm.Normal("z", shape=8), se, observed=y)
     sampler, groups = Sampler(model), [(0, np.arange(1, 9))]
-    (mode,) = find_modes(sampler.log_density, [np.ones(9)], groups, lambda a, b: True, 5)
-    geometry = at_mode(sampler.log_density, mode.point, mode.variance, groups)
+    density, pattern = sampler.log_density, sampler.pattern
+    (mode,) = find_modes(density, pattern, [np.ones(9)], groups, lambda a, b: True, 5)
+    geometry = at_mode(density, pattern, mode.point, mode.variance, groups)
     assert geometry.centring[1:].min() > 0.5
     points, _ = sampler.walk(
         geometry, seed=1, draws=4000, tune=300, chains=2, target_accept=0.9, progress=False
@@ -85,7 +87,8 @@ def test_two_known_modes_are_found_and_weighed():
         return np.log(sum(parts)), np.array([slope])
 
     starts = [np.array([x]) for x in (-5, -3, 3.9, 4.1)]
-    modes = find_modes(density, starts, [], lambda a, b: abs(a - b)[0] < 1, within=5)
+    pattern = find_pattern(density, starts[0])
+    modes = find_modes(density, pattern, starts, [], lambda a, b: abs(a - b)[0] < 1, within=5)
     assert [round(mode.point[0]) for mode in modes] == [-4, 4]  # the lower peak holds more
     assert modes[0].log_mass - modes[1].log_mass == pytest.approx(np.log(4), abs=0.01)
 

@@ -20,7 +20,7 @@ from bayes_lfa.inference.tape.coordinates import pull_back, to_point
 from bayes_lfa.inference.tape.machine import gradient
 from bayes_lfa.inference.tape.recorder import Tape
 
-_ARRAYS = 12  # a tape's five, and a geometry's seven
+_ARRAYS = 13  # a tape's five, and a geometry's eight
 _DOUBLES = types.CPointer(types.double)
 _DENSITY = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
 _CALLED = (coordinates, machine)
@@ -59,15 +59,15 @@ def _compile(stamp: int) -> Any:
             _part(header, raw, 3).view(np.float64),
             _part(header, raw, 4).view(np.float64),
         )
-        stretch = _part(header, raw, 8).view(np.float64)
         shape = (
             _part(header, raw, 5).view(np.float64),
             _part(header, raw, 6).view(np.float64),
-            _part(header, raw, 7).view(np.float64).reshape(stretch.size, np.int64(size)),
-            stretch,
+            _part(header, raw, 7).view(np.float64),
+            _part(header, raw, 8).view(np.int64),
             _part(header, raw, 9).view(np.float64),
-            _part(header, raw, 10).view(np.int64),
-            _part(header, raw, 11).view(np.float64),
+            _part(header, raw, 10).view(np.int64).reshape(-1, 2),
+            _part(header, raw, 11).view(np.int64),
+            _part(header, raw, 12).view(np.float64),
         )
         point, factor, log_jacobian = to_point(shape, numba.carray(position, size))
         value, slope = gradient(tape, point)
@@ -115,7 +115,7 @@ def for_nutpie(density: Any, geometry: Any) -> tuple[Any, dict[str, Any]]:
         "compiled_logp_func": _log_density,
         "compiled_expand_func": _record,
         "initial_point_func": start,
-        "user_data": _packed((*density.arrays, *dataclasses.astuple(geometry))),
+        "user_data": _packed((*density.arrays, *geometry.arrays)),
         "n_expanded": size,
         "shape_info": (["z"], [slice(size)], [(size,)]),
         "dims": {},

@@ -118,10 +118,14 @@ def _other(kind: int, x: float) -> tuple[float, float]:
 
 
 @_jit
-def forward(tape: tuple, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The memory and slopes at a point."""
+def forward(tape: tuple, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The memory and slopes at a point, and room for the adjoints."""
     blocks, first, source, weight, constant = tape
-    memory, slope = np.empty(constant.size), np.empty(source.size)
+    # In one piece: glibc hands several large ones back to the system after every call, and taking
+    # their pages again costs more than the arithmetic.
+    cells = constant.size
+    work = np.empty(2 * cells + source.size)
+    memory, spare, slope = work[:cells], work[cells : 2 * cells], work[2 * cells :]
     for i in range(point.size):
         memory[i] = point[i]
     for block in range(len(blocks)):
@@ -168,15 +172,15 @@ def forward(tape: tuple, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             for i in range(start, stop):
                 memory[i], slope[e] = _other(kind, memory[source[e]])
                 e += _ONE
-    return memory, slope
+    return memory, slope, spare
 
 
 @_jit
 def gradient(tape: tuple, point: np.ndarray) -> tuple[float, np.ndarray]:
     """The last cell at a point and its gradient; minus infinity where either is undefined."""
     blocks, first, source, weight, _ = tape
-    memory, slope = forward(tape, point)
-    adjoint = np.zeros(memory.size)
+    memory, slope, adjoint = forward(tape, point)
+    adjoint[:] = 0.0
     adjoint[-1] = 1.0
     for block in range(len(blocks) - 1, -1, -1):
         kind, start, stop, reads = blocks[block]
