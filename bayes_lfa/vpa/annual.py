@@ -77,7 +77,7 @@ def vpa(
     recent_years
         How many years before the last count as recent.
     fully_selected_age
-        By default it is found once, from the median catch, and kept in the result's ``attrs``.
+        By default it is found from the catch, once for all draws, and kept in ``attrs``.
     oldest_f_ratio
         F at the oldest age over F at the age before.
     oldest_f

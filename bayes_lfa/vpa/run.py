@@ -66,11 +66,12 @@ def _cohorts(inputs: xr.Dataset, settings: Settings, like: xr.DataArray) -> Coho
 def _with_default_ages(inputs: xr.Dataset, settings: Settings, like: xr.DataArray) -> Settings:
     full, ages = settings.fully_selected_age, inputs.age.values
     if full is None:
-        typical = inputs[[name for name in INPUTS[:5] if name in inputs]]
+        typical = inputs[[name for name in INPUTS[1:5] if name in inputs]]
         if like.dims:
             typical = typical.median(like.dims, skipna=False)
         level = float(typical.terminal_f.max()) if "terminal_f" in typical else 0.5
-        pilot = _cohorts(typical, settings, xr.DataArray(0.0))
+        pilot = _cohorts(typical.assign(catch_at_age=inputs.catch_at_age), settings, like)
+        pilot = pilot.part(draws=slice(None, None, max(like.size // 400, 1)))
         full = int(ages[terminal.first_full_age(pilot, level, settings.recent_years)])
     mean_ages = settings.mean_f_ages or (full, int(ages[-2]))
     return replace(settings, fully_selected_age=full, mean_f_ages=mean_ages)

@@ -92,13 +92,16 @@ def solved(c: Cohorts, years: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def first_full_age(c: Cohorts, level: float, years: int) -> int:
-    """The youngest age, past the peak of the catch, with 90% of the older ages' mean F.
+    """The youngest age, past the peak of the catch, not clearly under 90% of the older ages' F.
 
-    `c` holds one draw, the median catch, so that no noisy draw has a definition of its own.
+    Clearly means in 95% of draws. The oldest ages are the least well aged, and an error that
+    raises their F must not leave them as the only ones that terminal F describes.
     """
-    f = back_calculate(c, recent(c, np.array([level]), years))[1]
-    typical = np.median(f[:-1, :, 0], axis=0)
+    f = back_calculate(c, recent(c, np.full(c.catch.shape[-1], level), years))[1]
+    typical = np.median(f[:-1], axis=0)
     oldest = len(typical) - 2
-    peak = int(c.catch.sum((0, 2)).argmax())
-    ages = range(peak + 1, oldest)
-    return next((a for a in ages if typical[a] >= 0.9 * typical[a + 1 : -1].mean()), oldest)
+    peak = int(np.median(c.catch, axis=-1).sum(0).argmax())
+    for age in range(peak + 1, oldest):
+        if np.mean(typical[age] >= 0.9 * typical[age + 1 : -1].mean(0)) >= 0.05:
+            return age
+    return oldest

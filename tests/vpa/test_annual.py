@@ -251,3 +251,13 @@ def test_mismatched_inputs_are_refused(project, noisy):
         vpa(noisy(truth.catch), **PLAIN, stock_weight=noisy(truth.catch, draws=3))
     with pytest.raises(InputError, match="index is 0 at index survey, year 2000"):
         vpa(truth.catch, **PLAIN | {"terminal_f": "tune"}, indices=0 * survey(truth))
+
+
+@pytest.mark.parametrize(("sd", "full"), [(0.001, 7), (0.15, 3)])
+def test_an_uncertain_excess_at_an_old_age_does_not_decide_full_selection(project, noisy, sd, full):
+    """The truth is 3. Some of age 8 were called 7, which is believed only if it is precise."""
+    truth = project(ages=8, plus=False, seed=2)
+    catch = truth.catch * [1, 1, 1, 1, 1, 1, 1.2, 0.8]
+    error = noisy(xr.ones_like(catch), sd=sd, draws=200).isel(year=0, drop=True)
+    stock = vpa((error * catch).transpose(..., "year", "age"), **PLAIN | {"plus_group": None})
+    assert stock.fully_selected_age == full
