@@ -1,6 +1,7 @@
 """Landings by length become catch-at-age, draw by draw."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from bayes_lfa.ageing.keys import age_length_key, moved_mean
 from bayes_lfa.ageing.matching import check_stages, check_units, match_surveys
 from bayes_lfa.core.errors import InputError, require_number, spans
 from bayes_lfa.core.findings import Finding, announce, attach, findings
-from bayes_lfa.core.uncertain import DRAW_DIMS, Lognormal, stream
+from bayes_lfa.core.uncertain import Lognormal, stream
 from bayes_lfa.data.lengths import UNSTAGED, LengthData
 
 FAR = 3.5  # SDs from every component, beyond which a length is not covered by the model
@@ -82,28 +83,32 @@ def catch_at_age(
     rng = stream(seed, "catch lengths")
     aged: dict[tuple[int, int], np.ndarray] = {}
     uncovered = dict.fromkeys(landings.years, 0.0)
+    usual, landed = components.mean(draws.dims), _landed_classes(landings)
+
+    @lru_cache(maxsize=len(landings.stages))  # catches after a moult and before the next share one
+    def key_of(survey: int, years_later: float, stage: str) -> tuple[xr.DataArray, np.ndarray]:
+        """The key over the classes in which the stage is ever landed, and those far from it."""
+        own = components["stage"].values == stage
+        own = slice(None) if stage == UNSTAGED or stages == [UNSTAGED] else own
+        edges = landings.edges[landed[stage].start : landed[stage].stop + 1]
+        drawn, mean = (x.isel(sample=survey).isel(component=own) for x in (components, usual))
+        return age_length_key(drawn, edges, years_later), _outside(mean, edges, years_later)
+
     for sample, match, size in zip(landings.counts, matches, sizes, strict=True):
         year = int(sample["year"])
         numbers = _with_sampling_error(sample.values, size, draws.shape, rng)
         for row, stage in enumerate(landings.stages):
-            seen = np.flatnonzero(sample.values[row])
-            if not seen.size:
+            if not sample.values[row].any():
                 continue
-            classes = slice(seen[0], seen[-1] + 1)
-            caught = numbers[..., row, classes]
+            caught = numbers[..., row, landed[stage]]
             if stage in known:
                 before = "moult" in sample.coords and sample["moult"].item() == "before"
                 by_age = {known[stage] + before: caught.sum(-1)}
             else:
-                survey = components.isel(sample=match.survey)
-                if stage != UNSTAGED and stages != [UNSTAGED]:
-                    survey = survey.isel(component=survey["stage"].values == stage)
-                edges = landings.edges[seen[0] : seen[-1] + 2]
-                key = age_length_key(survey, edges, match.years_later)
+                key, outside = key_of(match.survey, match.years_later, stage)
                 at_age = np.moveaxis((key.values @ caught[..., None])[..., 0], -1, 0)
                 by_age = dict(zip(key["age"].values + match.older, at_age, strict=True))
-                outside = _outside(survey, edges, match.years_later)
-                uncovered[year] += sample.values[row, classes][outside].sum()
+                uncovered[year] += sample.values[row, landed[stage]][outside].sum()
             for age, values in by_age.items():
                 # Grown back across a new year, age 0 would be unborn; it stays the youngest age.
                 cell = year, max(int(age), 0)
@@ -120,6 +125,15 @@ def catch_at_age(
     return attach(catch, [*(f for f in findings(fit) if f.untrustworthy), *found])
 
 
+def _landed_classes(landings: LengthData) -> dict[str, slice]:
+    """For each stage, the classes from its shortest animal to its longest."""
+    ever = landings.counts.values.any(0)
+    return {
+        stage: slice(seen.argmax(), seen.size - seen[::-1].argmax())
+        for stage, seen in zip(landings.stages, ever, strict=True)
+    }
+
+
 def _with_sampling_error(
     numbers: np.ndarray, size: float, draws: tuple[int, ...], rng: np.random.Generator
 ) -> np.ndarray:
@@ -132,9 +146,8 @@ def _with_sampling_error(
     return drawn
 
 
-def _outside(survey: xr.Dataset, edges: np.ndarray, years_later: float) -> np.ndarray:
-    """The classes that are far from every component."""
-    usual = survey.mean([dim for dim in DRAW_DIMS if dim in survey.dims])
+def _outside(usual: xr.Dataset, edges: np.ndarray, years_later: float) -> np.ndarray:
+    """The classes that are far from every component of the posterior mean."""
     mean, sd = moved_mean(usual, years_later).values[:, None], usual["sd_length"].values[:, None]
     return ((edges[1:] < mean - FAR * sd) | (edges[:-1] > mean + FAR * sd)).all(0)
 

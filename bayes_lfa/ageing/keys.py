@@ -15,8 +15,10 @@ def moved_mean(components: xr.Dataset, years: float | xr.DataArray) -> xr.DataAr
         season = components["season_amplitude"], components["season_peak"]
         then = components["time_of_year"]
         years = years + season_shift(then + years, *season) - season_shift(then, *season)
-    mean = grow(components["mean_length"], years, components["linf"], components["k"])
-    return mean.transpose(*components["mean_length"].dims)
+    # One dataset's variables need no aligning, which would take longer than the arithmetic.
+    mean, linf, k = (components[name].variable for name in ("mean_length", "linf", "k"))
+    moved = grow(mean, getattr(years, "variable", years), linf, k)
+    return components["mean_length"].copy(data=moved.transpose(*mean.dims).values)
 
 
 def component_key(
@@ -49,8 +51,7 @@ def age_length_key(survey: xr.Dataset, edges: np.ndarray, years_later: float = 0
     """
     mean = moved_mean(survey, years_later).transpose(..., "component")
     sd, abundance = (
-        survey[name].broadcast_like(mean).transpose(*mean.dims).values
-        for name in ("sd_length", "abundance")
+        survey[name].variable.set_dims(mean.sizes).values for name in ("sd_length", "abundance")
     )
     key = component_key(mean.values, sd, abundance, edges)
     ages = np.unique(survey["age"])
