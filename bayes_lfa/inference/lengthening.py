@@ -32,7 +32,8 @@ def lengthened(
     no chain is stuck, so further runs are added to each chain and the first is not wasted.
     """
     tree = run(seed, draws)
-    runs, state, length = [tree], convergence(tree), 1.0
+    length: float
+    runs, state, length = [tree], convergence(tree), 1
     for longer in LENGTHS:
         if not (state.max_rhat > MAX_RHAT and state.min_ess >= MIN_ESS) or state.divergences:
             break

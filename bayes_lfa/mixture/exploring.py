@@ -194,7 +194,7 @@ def explore(
             continue
         tree = walk(seed, draws, thinning=longer, tune=2 * tune, target_accept=target_accept)
         state, thinning = convergence(tree), longer
-    share = tree["posterior"]["share"].values
+    share = np.asarray(tree["posterior"]["share"])
     rivals = [read(mode.point) for mode in modes[1:]]
     found = _dispute(_by_age(share, layout), rivals, layout, mixed=state.max_rhat <= MAX_RHAT)
     return Run(tree, state, found, thinning, len(modes))

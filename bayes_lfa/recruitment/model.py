@@ -197,7 +197,8 @@ class Recruitment:
             sampler = Sampler(self.pymc)
 
             def run(seed: int, draws: int) -> xr.DataTree:
-                return sampler.sample(progress=progress, **options | {"seed": seed, "draws": draws})
+                own: dict[str, Any] = options | {"seed": seed, "draws": draws}
+                return sampler.sample(progress=progress, **own)
 
             tree, checked, _ = lengthened(run, seed, draws)
             years, posterior = self._data["year"].values, tree["posterior"].to_dataset()
