@@ -1,9 +1,10 @@
 """Do the bands hold the truth as often as they say? Run the whole chain on simulated stocks.
 
-    python benchmarks/calibration.py FOLDER [--stocks 100] [--wrong 12]
+    python benchmarks/calibration.py FOLDER [--stocks 100] [--wrong 16]
 
 Each stock is the Hokkaido example with new year classes and samples, and with a true M and last F
 drawn from the lognormals that the VPA is given. The study resumes from what FOLDER holds.
+These stocks had no part in choosing any default.
 """
 
 import argparse
@@ -27,6 +28,8 @@ SCENARIOS = {
     "one age too few": {"ages": hokkaido.AGES | {"ovigerous": [6, 8]}},
     "M half as high again": {"m_factor": 1.5},
 }
+WIDE_M = M | {"cv": 0.4}
+SHORT = {"chains": 2, "draws": 250, "tune": 150, "progress": False}
 
 
 def ranks(draws, truth):
@@ -54,16 +57,19 @@ def one_stock(seed, simulate=None, ages=hokkaido.AGES, m_factor=1.0):
         seed=seed, years=years, natural_mortality=true_m * m_factor, **(simulate or {})
     )
     truth, known = stock.truth, {"ages": ages, "length_at_age": {1: 9.5}}
-    fit = lfa.LengthMixture(stock.survey, **known).fit(
-        seed=seed, chains=2, draws=250, tune=150, progress=False
-    )
+    fit = lfa.LengthMixture(stock.survey, **known).fit(seed=seed, **SHORT)
     catch = fit.catch_at_age(stock.landings, stage_ages={"transitional": 5}, seed=seed)
     found = {
         "mean length": ranks(fit.mean_length, truth.mean_length),
         "age composition": ranks(fit.age_composition, truth.age_composition),
         "catch-at-age": ranks(catch.sel(age=FISHED), truth.catch_at_age),
     }
-    for label, m, f in (("", M, TERMINAL_F), (", M and last F known", true_m, last_f)):
+    inputs = {"": (M, TERMINAL_F)}
+    if m_factor == 1:
+        inputs[", M and last F known"] = true_m, last_f
+    else:
+        inputs[", with a CV of 0.4 on M"] = WIDE_M, TERMINAL_F
+    for label, (m, f) in inputs.items():
         vpa = lfa.vpa(
             catch, natural_mortality=m, terminal_f=f, recruit_age=4, oldest_f_ratio=0.3, seed=seed
         )
@@ -87,15 +93,22 @@ def one_stock(seed, simulate=None, ages=hokkaido.AGES, m_factor=1.0):
     # The chains are too short for the convergence checks, so only the other findings count.
     short = ("not_converged", "few_effective_draws")
     flagged = any(f.untrustworthy and f.code not in short for f in fit.findings)
-    return result.assign(
+    result = result.assign(
         misaged=xr.DataArray(errors, {"method": list(rivals)}), flagged=float(flagged)
     )
+    if ages != hokkaido.AGES:
+        right = lfa.LengthMixture(stock.survey, **known | {"ages": hokkaido.AGES})
+        table = lfa.compare_fits({"wrong": fit, "right": right.fit(seed=seed, **SHORT)})
+        result["right ages ahead"] = (
+            -np.diff(table.elpd_loo[["right", "wrong"]])[0] / table.se.max()
+        )
+    return result
 
 
 def report(scenario, results):
     pooled = xr.concat(results, "stock")
     rows = {}
-    for name in pooled.drop_vars(["misaged", "flagged"]):
+    for name in pooled.drop_vars(["misaged", "flagged", "right ages ahead"], errors="ignore"):
         off, error = abs(pooled[name].sel(measure="rank") - 0.5), pooled[name].sel(measure="error")
         held = (off <= 0.45).where(off.notnull())
         by_stock = held.mean([dim for dim in held.dims if dim != "stock"])
@@ -111,6 +124,9 @@ def report(scenario, results):
         "catch in the wrong age (%):",
         (100 * pooled.misaged.mean("stock")).to_series().round(1).to_dict(),
     )
+    if "right ages ahead" in pooled:
+        ahead = np.sort(pooled["right ages ahead"].values).round(1)
+        print("standard errors by which compare_fits prefers the right ages:", ahead)
     for name in ("catch-at-age", "F"):
         off = abs(pooled[name].sel(measure="rank", age=FISHED) - 0.5)
         by_age = (off <= 0.45).where(off.notnull()).mean(["stock", "year"])
@@ -121,12 +137,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder")
     parser.add_argument("--stocks", type=int, default=100)
-    parser.add_argument("--wrong", type=int, default=12, help="stocks for each wrong model")
+    parser.add_argument("--wrong", type=int, default=16, help="stocks for each wrong model")
     parser.add_argument("--workers", type=int)
     given = parser.parse_args()
     for scenario, changes in SCENARIOS.items():
         jobs = {f"{scenario} {i}": changes for i in range(given.wrong if changes else given.stocks)}
-        batch = lfa.run_batch(one_stock, jobs, given.folder, workers=given.workers)
+        batch = lfa.run_batch(one_stock, jobs, given.folder, seed=1, workers=given.workers)
         print(*batch.failures.values(), sep="\n", end="")
         if batch:
             report(scenario, list(batch.values()))

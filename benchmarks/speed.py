@@ -1,13 +1,15 @@
 """Where the time and memory go, at the size of the simulated Hokkaido example.
 
-    python benchmarks/speed.py [stages] [whole] [draws] [years] [compile]
+    python benchmarks/speed.py [stages] [vpa] [whole] [draws] [years] [compile]
 
-Each part runs in a process of its own, after the package's one-off compilation. Run it on an idle
-machine.
+`draws` and `years` repeat the whole run with ten times as many. Each part runs in a process of its
+own, after the package's one-off compilation. Run it on an idle machine.
 """
 
 import os
 import resource
+import runpy
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -20,10 +22,12 @@ import numpy as np
 import pandas as pd
 
 import bayes_lfa as lfa
+from bayes_lfa.inference.sampling import Sampler
 from bayes_lfa.simulation import hokkaido
 
-EXAMPLE = Path(__file__).resolve().parents[1] / "models/hokkaido_shrimp/model.toml"
+EXAMPLE = Path(__file__).resolve().parents[1] / "models/hokkaido_shrimp"
 KNOWN = {"ages": hokkaido.AGES, "length_at_age": {1: 9.5}}
+FRASYR = {"pope": 0.08, "baranov": 0.16}  # CPU seconds a call
 seconds = {}
 
 
@@ -36,10 +40,20 @@ def timed(name):
     print(f"{name}: {seconds[name]:.1f} s; peak so far {peak:.2f} GB", flush=True)
 
 
-def chain(stock, **sampling):
-    with timed("fit"):
-        fit = lfa.LengthMixture(stock.survey, **KNOWN).fit(seed=1, progress=False, **sampling)
-    print(f"  {fit.convergence}, thinning {fit.tree.attrs['thinning']}")
+def stages():
+    with timed("importing PyMC"):
+        import pymc
+
+    print(f"  PyMC {pymc.__version__}")
+    for seed, name in enumerate(("model ready, new process", "model ready, new data")):
+        stock = lfa.simulate_stock(seed=seed)
+        with timed(name):
+            sampler = Sampler(lfa.LengthMixture(stock.survey, **KNOWN).pymc)
+            sampler.log_density(sampler.initial_point())
+    with timed("1,000 gradients"):
+        for _ in range(1000):
+            sampler.log_density(sampler.initial_point())
+    fit = lfa.LengthMixture(stock.survey, **KNOWN).fit(seed=1, progress=False)
     with timed("keys to reference points"):
         catch = fit.catch_at_age(stock.landings, stage_ages={"transitional": 5})
         vpa = lfa.vpa(
@@ -54,40 +68,59 @@ def chain(stock, **sampling):
         lfa.reference_points(
             lfa.per_recruit(vpa, fit, weight_at_length=weight, mature_stages=mature)
         )
+    print(f"  over the fit: {seconds['keys to reference points'] / seconds['fit']:.0%}")
 
 
-def stages():
-    from bayes_lfa.inference.sampling import Sampler
+def vpa():
+    from vpa_speed import simulated
 
-    with timed("importing PyMC"):
-        import pymc
+    catch = simulated(years=10, ages=7)[0]
+    uncertain = {"median": 0.4, "cv": 0.2}
+    for equation, theirs in FRASYR.items():
+        start = time.process_time()
+        for _ in range(5):
+            lfa.vpa(
+                catch,
+                natural_mortality=uncertain,
+                terminal_f=uncertain,
+                plus_group=7,
+                equation=equation,
+            )
+        ours = (time.process_time() - start) / 5
+        print(f"{equation}: {ours:.3f} CPU s; {4000 * theirs / ours:.0f} times frasyr's speed")
 
-    print(f"  PyMC {pymc.__version__}")
-    for seed, name in enumerate(("model ready, new process", "model ready, new data")):
-        survey = lfa.simulate_stock(seed=seed).survey
-        with timed(name):
-            sampler = Sampler(lfa.LengthMixture(survey, **KNOWN).pymc)
-            sampler.log_density(sampler.initial_point())
-    chain(lfa.simulate_stock(seed=1))
-    print(
-        f"  later stages over the fit: {seconds['keys to reference points'] / seconds['fit']:.0%}"
-    )
 
-
-def whole():
+def whole(change=None):
     from bayes_lfa.cli import main
 
-    with tempfile.TemporaryDirectory() as folder, timed("bayes-lfa run"), suppress(SystemExit):
-        main(["run", str(EXAMPLE), "--out", folder])
+    with tempfile.TemporaryDirectory() as name:
+        folder = shutil.copytree(EXAMPLE, Path(name) / "model")
+        if change:
+            change(folder)
+        out = Path(name) / "out"
+        with timed("bayes-lfa run"), suppress(SystemExit):
+            main(["run", str(folder / "model.toml"), "--out", str(out)])
+        fit = lfa.load(out / "results.nc")["mixture"]
+        print(f"  {fit.convergence}, thinning {fit.tree.attrs['thinning']}")
 
 
 def draws():
-    chain(lfa.simulate_stock(seed=1), draws=10_000)
+    def change(folder):
+        file = folder / "model.toml"
+        file.write_text(file.read_text().replace("[sampling]", "[sampling]\ndraws = 10000"))
+
+    whole(change)
 
 
-def years(times=10):
-    table = pd.concat([hokkaido.YEARS] * times)
-    chain(lfa.simulate_stock(seed=1, years=table.set_axis(1880 + np.arange(len(table)))))
+def years():
+    def change(folder):
+        table = pd.concat([hokkaido.YEARS] * 10)
+        table = table.set_axis(1882 + np.arange(len(table)))
+        tables = runpy.run_path(str(EXAMPLE / "simulate.py"))["tables"]
+        for name, rows in tables(years=table).items():
+            rows.to_csv(folder / name, index=False)
+
+    whole(change)
 
 
 def compile():
@@ -101,8 +134,10 @@ def compile():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (stages, whole, draws, years, compile)}
+    parts = {part.__name__: part for part in (stages, vpa, whole, draws, years, compile)}
     if sys.argv[1:2] == ["--here"]:
+        lfa.LengthMixture.fit = timed("fit")(lfa.LengthMixture.fit)
+        Sampler.walk = timed("  a run of NUTS")(Sampler.walk)
         parts[sys.argv[2]]()
     else:
         for name in sys.argv[1:] or parts:

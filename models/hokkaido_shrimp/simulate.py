@@ -14,8 +14,8 @@ def rows(data, value, columns):
     return table.loc[table[value] > 0, columns]
 
 
-def tables():
-    stock = lfa.simulate_stock(seed=SEED)
+def tables(**changes):
+    stock = lfa.simulate_stock(seed=SEED, **changes)
     survey = rows(stock.survey, "count", ["year", "stage", "length", "count"])
     landings = rows(stock.landings, "number", ["year", "moult", "stage", "length", "number", "ess"])
     return {
