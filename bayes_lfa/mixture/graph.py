@@ -254,6 +254,7 @@ def _multinomial(counts: Array, cells: Array, size: Array, constant: Array, _: A
 def _dirichlet_multinomial(
     counts: Array, cells: Array, size: Array, constant: Array, concentration: Array
 ) -> Array:
+    concentration = pt.minimum(concentration, likelihood.MOST_CONCENTRATION)
     by_cell = likelihood.log_rising(concentration[..., None, None] * cells, counts, pt)
     by_cell = pt.switch(counts > 0, by_cell, 0)  # true anyway, but now it need not be worked out
     return constant + by_cell.sum((-2, -1)) - likelihood.log_rising(concentration, size, pt)

@@ -12,6 +12,10 @@ import scipy.special
 from bayes_lfa.biology.growth import Array
 from bayes_lfa.data.lengths import LengthData, closed_edges
 
+# A Dirichlet-multinomial is a multinomial long before this. Far beyond it, rounding wipes out
+# `log_rising`, and leaves a false peak that traps any chain that strays there in warm-up.
+MOST_CONCENTRATION = 1e10
+
 
 def finite_edges(edges: np.ndarray) -> np.ndarray:
     """Open ends moved far away but not to infinity, where a gradient would be undefined."""
@@ -66,6 +70,7 @@ def log_likelihood(
     """Each sample's log probability. `concentration` has the leading axes of `cells`."""
     if concentration is None:
         return log_coefficient(counts) + (counts * np.log(cells)).sum((-2, -1))
+    concentration = np.minimum(concentration, MOST_CONCENTRATION)
     by_cell = log_rising(concentration[..., None, None] * cells, counts).sum((-2, -1))
     return log_coefficient(counts) + by_cell - log_rising(concentration, counts.sum((-2, -1)))
 

@@ -52,7 +52,7 @@ def class_log_likelihood(components: xr.Dataset, data: LengthData) -> xr.DataArr
         if concentration is None:
             log = count * np.log(size * share) - size * share
         else:
-            alpha = concentration[..., None]
+            alpha = np.minimum(concentration, likelihood.MOST_CONCENTRATION)[..., None]
             log = likelihood.log_rising(alpha * share, count) - count * np.log1p(alpha / size)
             log -= alpha * share * np.log1p(size / alpha)
         values.append(log - gammaln(count + 1))

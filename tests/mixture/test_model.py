@@ -63,6 +63,18 @@ def test_the_likelihood_is_scipys_and_its_gradient_is_right(small_model, small_s
     assert 2 * sampler.log_density(point)[1] @ step == pytest.approx(change, rel=1e-5)
 
 
+@pytest.mark.parametrize("log_concentration", [25, 50, 300])
+def test_a_vast_concentration_gives_the_multinomial_and_no_false_peak(
+    small_model, log_concentration
+):
+    clustered, plain = small_model().pymc, small_model(likelihood="multinomial").pymc
+    sampler = Sampler(clustered)
+    point, where = somewhere(sampler), sampler.positions()["concentration"]
+    point[where] = log_concentration
+    limit = value_of(plain, "lengths", np.delete(point, where))
+    assert value_of(clustered, "lengths", point) == pytest.approx(limit, abs=0.05)
+
+
 def test_aged_animals_enter_as_age_given_length(small_model, small_stock):
     model, data = small_model(aged=AGED), small_stock.survey
     sampler = Sampler(model.pymc)
