@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from bayes_lfa.data.arrays import with_plus_group
 from bayes_lfa.inference.summary import summarize
 
 STATUS = ("biomass", "ssb", "recruits", "mean_f", "ypr", "spr_percent")
@@ -52,9 +53,7 @@ def pooled_catch(results: Mapping[str, Any]) -> xr.DataArray:
     if "stock" not in results or "plus_group" not in results["stock"].attrs:
         return catch
     oldest = int(results["stock"].attrs["plus_group"])
-    pooled = catch.sel(age=slice(None, oldest)).copy()
-    pooled.loc[{"age": oldest}] = catch.sel(age=slice(oldest, None)).sum("age")
-    return pooled.assign_attrs(plus_group=oldest)
+    return with_plus_group(catch, oldest).assign_attrs(plus_group=oldest)
 
 
 def _arrays(results: Mapping[str, Any]) -> Iterator[tuple[str, xr.DataArray]]:

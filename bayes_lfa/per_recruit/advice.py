@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 
 from bayes_lfa.core.errors import InputError, require_choice, require_number
 from bayes_lfa.core.findings import Finding, announce, attach, findings
-from bayes_lfa.per_recruit.arrays import in_draws, over_draws
+from bayes_lfa.data.arrays import in_draws, over_draws
 from bayes_lfa.per_recruit.fishery import Fishery, current_fishery
 
 HIGHEST_F = 5.0

@@ -10,7 +10,7 @@ import xarray as xr
 from bayes_lfa.biology.population import mature_components, population_of, weight_curve
 from bayes_lfa.core.errors import InputError, require_choice, require_number, require_whole, spans
 from bayes_lfa.core.findings import Finding, announce, attach, findings
-from bayes_lfa.per_recruit.arrays import drawn, draws_of, labelled, refuse_cells, select
+from bayes_lfa.data.arrays import drawn, draws_of, labelled, refuse_cells, select
 from bayes_lfa.per_recruit.fishery import Fishery, assess
 from bayes_lfa.per_recruit.from_tables import weight_classes
 from bayes_lfa.per_recruit.schedule import check_biology

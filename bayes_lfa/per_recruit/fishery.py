@@ -11,7 +11,7 @@ import xarray as xr
 from bayes_lfa.core.errors import InputError, require_whole, spans
 from bayes_lfa.core.findings import Finding, attach
 from bayes_lfa.core.uncertain import DRAW_DIMS
-from bayes_lfa.per_recruit.arrays import flatten, over_draws, refuse_cells, unflatten
+from bayes_lfa.data.arrays import flatten, over_draws, refuse_cells, unflatten
 from bayes_lfa.per_recruit.from_lengths import length_schedules
 from bayes_lfa.per_recruit.from_tables import age_schedules, weight_schedules
 from bayes_lfa.per_recruit.schedule import Schedule

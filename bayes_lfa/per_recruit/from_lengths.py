@@ -23,7 +23,7 @@ from bayes_lfa.biology.population import (
     weight_curve,
 )
 from bayes_lfa.biology.size import ogive, weight_at_length
-from bayes_lfa.per_recruit.arrays import flatten
+from bayes_lfa.data.arrays import flatten
 from bayes_lfa.per_recruit.schedule import Schedule
 
 _YEARS_IN_PLUS_GROUP = 10  # followed one by one; the rest of life is a geometric series

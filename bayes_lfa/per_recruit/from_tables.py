@@ -10,7 +10,7 @@ from scipy.special import gammainc, ndtr
 from bayes_lfa.biology.growth import grow
 from bayes_lfa.biology.population import weight_curve
 from bayes_lfa.biology.size import weight_at_length
-from bayes_lfa.per_recruit.arrays import flatten
+from bayes_lfa.data.arrays import flatten
 from bayes_lfa.per_recruit.schedule import Schedule, share_above
 
 

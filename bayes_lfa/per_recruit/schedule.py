@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_lfa.biology.mortality import exploitation_rate
-from bayes_lfa.per_recruit.arrays import refuse_cells
+from bayes_lfa.data.arrays import refuse_cells
 
 
 @dataclass(frozen=True)

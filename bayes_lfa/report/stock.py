@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_lfa.core.errors import require_choice
+from bayes_lfa.data.arrays import over_draws
 from bayes_lfa.inference.summary import INTERVAL, bands
-from bayes_lfa.per_recruit.arrays import over_draws
 from bayes_lfa.report import style
 
 __all__ = ["retrospective", "seasonal_cohorts", "stock", "uncertainty_sources"]

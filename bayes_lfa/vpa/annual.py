@@ -9,13 +9,14 @@ import xarray as xr
 
 from bayes_lfa.core.errors import InputError, require_choice, require_number, require_whole, spans
 from bayes_lfa.core.findings import Finding, announce, attach, findings
-from bayes_lfa.per_recruit.arrays import (
+from bayes_lfa.data.arrays import (
     drawn,
     draws_of,
     labelled,
     over_draws,
     refuse_cells,
     select,
+    with_plus_group,
 )
 from bayes_lfa.per_recruit.schedule import check_biology
 from bayes_lfa.vpa.run import Settings, negligible, run
@@ -232,8 +233,7 @@ def _chosen_ages(
         last = require_whole("plus_group", plus_group, at_least=youngest + 2, at_most=last)
     if recruit_age is not None:
         first = require_whole("recruit_age", recruit_age, at_least=youngest, at_most=last - 2)
-    kept = catch.sel(age=slice(first, last)).copy()
-    kept.loc[{"age": last}] = catch.sel(age=slice(last, None)).sum("age")
+    kept = with_plus_group(catch, last).sel(age=slice(first, None))
     total = kept.sum(["year", "age"])
     refuse_cells("The whole catch", total, total > 0, "F would be 0 in every year and age.")
     if first > youngest:

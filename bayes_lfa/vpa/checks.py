@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_lfa.core.errors import spans
 from bayes_lfa.core.findings import Finding
-from bayes_lfa.per_recruit.arrays import in_draws
+from bayes_lfa.data.arrays import in_draws
 from bayes_lfa.vpa.cohorts import Cohorts, back_calculate
 
 TAIL = 0.05  # a fault in more than this share of draws reaches a 90% band

@@ -10,8 +10,8 @@ import xarray as xr
 from bayes_lfa.biology.population import population_of
 from bayes_lfa.core.errors import InputError, require_whole
 from bayes_lfa.core.findings import Finding, announce, attach, findings
+from bayes_lfa.data.arrays import draws_of, over_draws
 from bayes_lfa.per_recruit.analyses import fishery_of
-from bayes_lfa.per_recruit.arrays import draws_of, over_draws
 from bayes_lfa.per_recruit.fishery import settings_of
 from bayes_lfa.vpa.run import inputs_of, run
 

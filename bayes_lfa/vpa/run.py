@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayes_lfa.core.errors import InputError, spans
 from bayes_lfa.core.findings import Finding, attach
-from bayes_lfa.per_recruit.arrays import draws_of, flatten, unflatten
+from bayes_lfa.data.arrays import draws_of, flatten, unflatten
 from bayes_lfa.vpa import checks, terminal
 from bayes_lfa.vpa.cohorts import Cohorts, back_calculate
 from bayes_lfa.vpa.tuning import Tuning, tune

@@ -10,7 +10,7 @@ import xarray as xr
 from bayes_lfa.core.errors import InputError, spans
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.core.uncertain import stream
-from bayes_lfa.per_recruit.arrays import refuse_cells
+from bayes_lfa.data.arrays import refuse_cells
 from bayes_lfa.vpa.cohorts import Cohorts, back_calculate
 from bayes_lfa.vpa.terminal import HIGHEST_F, LOWEST_F
 

@@ -173,3 +173,10 @@ def over_draws(array: Any) -> list[str]:
 def in_draws(flagged: np.ndarray) -> str:
     """`` in 12 of 4000 draws``, or nothing for a run without draws."""
     return f" in {flagged.sum()} of {flagged.size} draws" if flagged.size > 1 else ""
+
+
+def with_plus_group(numbers: xr.DataArray, oldest: int) -> xr.DataArray:
+    """`numbers`, with every age from `oldest` on added up under that age."""
+    pooled = numbers.sel(age=slice(None, oldest)).copy()
+    pooled.loc[{"age": oldest}] = numbers.sel(age=slice(oldest, None)).sum("age")
+    return pooled
