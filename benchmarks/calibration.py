@@ -1,6 +1,6 @@
 """Do the bands hold the truth as often as they say? Run the whole chain on simulated stocks.
 
-    python benchmarks/calibration.py FOLDER [--stocks 100] [--wrong 16]
+    python benchmarks/calibration.py FOLDER [--stocks 100] [--wrong 12]
 
 Each stock is the Hokkaido example with new year classes and samples, and with a true M and last F
 drawn from the lognormals that the VPA is given. The study resumes from what FOLDER holds.
@@ -23,6 +23,7 @@ TABLE_2 = Path(__file__).resolve().parents[1] / "models/hokkaido_shrimp/age_conv
 FISHED = slice(4, None)
 SCENARIOS = {
     "as assumed": {},
+    "steady F": {"earlier_f": 0.45},
     "clustered hauls": {"simulate": {"clustering": 0.3}},
     "cohort growth": {"simulate": {"cohort_growth_sd": 0.02}},
     "one age too few": {"ages": hokkaido.AGES | {"ovigerous": [6, 8]}},
@@ -46,12 +47,12 @@ def misaged(catch, truth):
     return float((abs(catch - truth).sum("age") / truth.sum("age")).mean()) / 2
 
 
-def one_stock(seed, simulate=None, ages=hokkaido.AGES, m_factor=1.0):
+def one_stock(seed, simulate=None, ages=hokkaido.AGES, m_factor=1.0, earlier_f=hokkaido.YEARS.f):
     rng = np.random.default_rng(seed)
     true_m, last_f = (
         x["median"] * np.exp(Lognormal(**x).log_sd * rng.standard_normal()) for x in (M, TERMINAL_F)
     )
-    years = hokkaido.YEARS.copy()
+    years = hokkaido.YEARS.assign(f=earlier_f)
     years.loc[2011, "f"] = last_f
     stock = lfa.simulate_stock(
         seed=seed, years=years, natural_mortality=true_m * m_factor, **(simulate or {})
@@ -99,9 +100,8 @@ def one_stock(seed, simulate=None, ages=hokkaido.AGES, m_factor=1.0):
     if ages != hokkaido.AGES:
         right = lfa.LengthMixture(stock.survey, **known | {"ages": hokkaido.AGES})
         table = lfa.compare_fits({"wrong": fit, "right": right.fit(seed=seed, **SHORT)})
-        result["right ages ahead"] = (
-            -np.diff(table.elpd_loo[["right", "wrong"]])[0] / table.se.max()
-        )
+        lead = table.elpd_loo["right"] - table.elpd_loo["wrong"]
+        result["right ages ahead"] = lead / table.se.max()
     return result
 
 
@@ -137,7 +137,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder")
     parser.add_argument("--stocks", type=int, default=100)
-    parser.add_argument("--wrong", type=int, default=16, help="stocks for each wrong model")
+    parser.add_argument("--wrong", type=int, default=12, help="stocks for each other scenario")
     parser.add_argument("--workers", type=int)
     given = parser.parse_args()
     for scenario, changes in SCENARIOS.items():

@@ -90,6 +90,19 @@ def vpa():
         print(f"{equation}: {ours:.3f} CPU s; {4000 * theirs / ours:.0f} times frasyr's speed")
 
 
+def coverage(tables, truth):
+    """How often the 90% bands hold the simulated truth."""
+    for name, rows in (
+        ("age_composition", "age >= 1"),
+        ("catch_at_age", "age >= 4"),
+        ("stock_status", "quantity == 'spr_percent'"),
+    ):
+        bands = pd.read_csv(tables / f"{name}.csv").query(rows).merge(truth)
+        held = bands.get(name, bands.spr_percent).between(bands.lower, bands.upper)
+        by_age = held.groupby(bands.age).mean().round(2).to_dict() if name in bands else ""
+        print(f"  {name}, {rows}: {held.mean():.0%} held", by_age)
+
+
 def whole(change=None):
     from bayes_lfa.cli import main
 
@@ -102,6 +115,7 @@ def whole(change=None):
             main(["run", str(folder / "model.toml"), "--out", str(out)])
         fit = lfa.load(out / "results.nc")["mixture"]
         print(f"  {fit.convergence}, thinning {fit.tree.attrs['thinning']}")
+        coverage(out / "tables", pd.read_csv(folder / "simulated_truth.csv"))
 
 
 def draws():

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_lfa as lfa
+from bayes_lfa.mixture import exploring
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +46,21 @@ def test_cod_are_aged_and_aged_fish_help(study):
 
 
 @pytest.mark.slow
-def test_gulf_of_maine_with_three_times_its_ess_is_flagged(study):
+def test_gulf_of_maine_with_three_times_its_ess_carries_both_modes_or_is_flagged(
+    study, monkeypatch
+):
+    peaks, fit_geometry = [], exploring._geometry
+
+    def noting_the_peak(sampler, mode, *others):
+        peaks.append(sampler.evaluate(mode.point)["abundance"])
+        return fit_geometry(sampler, mode, *others)
+
+    monkeypatch.setattr(exploring, "_geometry", noting_the_peak)
     fit, _ = fitted(study, "gulf_of_maine_x3")
-    assert not fit.trustworthy
+    one, other = peaks
+    disputed = abs(one - other) > 0.05
+    assert disputed.any()
+    if fit.trustworthy:  # then every chain, wherever it began, has been to both
+        low, high = fit.components.abundance.quantile([0.025, 0.975], "draw").values
+        for peak in peaks:
+            assert ((low < peak) & (peak < high))[:, disputed].all()
