@@ -70,9 +70,9 @@ def _worst(values: np.ndarray) -> tuple[float, float]:
     """The largest R-hat and least bulk ESS of values by element, chain and draw."""
     import arviz as az
 
-    if np.isnan(values).any():
-        return np.nan, np.nan
     half = values.shape[-1] // 2
+    if half < 4 or not np.isfinite(values).all():  # ArviZ needs 4 draws
+        return np.nan, 0.0
     halves = np.concatenate([values[..., :half], values[..., -half:]], axis=1)
     folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
     dims = "element", *DRAW_DIMS

@@ -31,9 +31,12 @@ def test_the_worst_rhat_and_ess_are_arviz_s_own(chains, draws):
     assert state.min_ess == pytest.approx(float(az.ess(posterior)["x"].min()), rel=1e-9)
 
 
-def test_an_undefined_draw_is_not_converged():
-    x = np.random.default_rng(1).normal(size=(4, 500, 3))
-    x[2, 7, 1] = np.nan
+@pytest.mark.parametrize(
+    ("draws", "where", "value"), [(500, (2, 7, 1), np.nan), (500, (..., 1), np.inf), (5, 0, 0)]
+)
+def test_draws_that_cannot_be_judged_are_not_converged(draws, where, value):
+    x = np.random.default_rng(1).normal(size=(4, draws, 3))
+    x[where] = value
     assert "not_converged" in [f.code for f in convergence(tree_of(x)).findings("the model")]
 
 
