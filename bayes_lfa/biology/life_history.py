@@ -21,14 +21,17 @@ class _Method(NamedTuple):
     log_sd: float
 
 
-# Then et al.'s prediction errors are taken as SDs of ln M. Lorenzen's relations, which like their
-# second know nothing of life span, are given the same error.
+# Then et al.'s prediction errors are per year, and no SDs of ln M. From growth, that SD is 0.84 on
+# their stocks, or 0.78 without the error in the measured M. Lorenzen's relations, which also know
+# nothing of life span, are given the same. Their formula from life span nearly equals Hamel and
+# Cope's, which was fitted to the same stocks, and so has about its error.
+_BY_SIZE = 0.8
 _METHODS = {
     "hamel_cope": _Method(mortality.hamel_cope, ("max_age",), 0.31),
     "then_max_age": _Method(mortality.then_max_age, ("max_age",), 0.32),
-    "then_growth": _Method(mortality.then_growth, ("linf", "k", "length_unit"), 0.6),
-    "lorenzen_weight": _Method(mortality.lorenzen_weight, ("weight", "weight_unit"), 0.6),
-    "lorenzen_length": _Method(mortality.lorenzen_length, ("length", "linf", "k"), 0.6),
+    "then_growth": _Method(mortality.then_growth, ("linf", "k", "length_unit"), _BY_SIZE),
+    "lorenzen_weight": _Method(mortality.lorenzen_weight, ("weight", "weight_unit"), _BY_SIZE),
+    "lorenzen_length": _Method(mortality.lorenzen_length, ("length", "linf", "k"), _BY_SIZE),
 }
 # What each unit measures, and its size in the formula's own unit.
 _UNITS = {

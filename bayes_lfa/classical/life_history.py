@@ -23,7 +23,7 @@ def natural_mortality(method: str = "hamel_cope", **life_history: Any) -> dict[s
         What the formula names. ``weight`` and ``length`` are by age, at mid-year.
         ``"then_growth"`` needs ``length_unit`` (``"mm"``, ``"cm"`` or ``"m"``), and
         ``"lorenzen_weight"`` needs ``weight_unit`` (``"g"`` or ``"kg"``). ``cv`` replaces the
-        method's error: an SD of ln M of 0.31, 0.32, and 0.6 for the last three.
+        method's error: an SD of ln M of 0.31, 0.32, and 0.8 for the last three.
     """
     lognormal, found = mortality_as_lognormal({"method": method, **life_history})
     announce(found)

@@ -29,6 +29,13 @@ def test_the_interval_is_hamel_and_copes():
     assert lfa.classical.natural_mortality(max_age=15, cv=0.1) == {"median": m.median, "cv": 0.1}
 
 
+@pytest.mark.parametrize("method", [GROWTH, BY_WEIGHT | {"weight": 9}, BY_LENGTH | {"length": 20}])
+def test_without_a_life_span_m_is_as_uncertain_as_from_k_alone(method):
+    # Hamel and Cope (2022) give 0.85. Then et al.'s 0.6 is per year, and no SD of ln M.
+    m = Lognormal(**lfa.classical.natural_mortality(**method))
+    assert m.log_sd == pytest.approx(0.85, abs=0.07)
+
+
 def test_the_other_formulas_at_round_values():
     assert median(GROWTH | {"linf": 1, "k": 1, "length_unit": "m"}) == pytest.approx(0.901, 1e-3)
     assert median(BY_WEIGHT | {"weight": [1, 1000]}) == pytest.approx([3, 0.4103], 1e-3)
@@ -68,7 +75,7 @@ def test_all_ages_share_one_error(weight):
     result = lfa.age_per_recruit(f=0.3, natural_mortality=m, ages=[1, 2, 3], **by_age)
     error = np.log(result.current_natural_mortality / (3 * np.array([5, 20, 50]) ** -0.288))
     assert error.std("age").max() < 1e-12
-    assert (error.mean(), error.std()) == pytest.approx((0, 0.6), abs=0.05)
+    assert (error.mean(), error.std()) == pytest.approx((0, 0.8), abs=0.05)
 
 
 def test_a_life_history_that_cannot_be_right_is_flagged():
