@@ -20,6 +20,7 @@ from bayes_lfa.recruitment import RecruitmentFit
 from bayes_lfa.recruitment.curve import crowding
 from bayes_lfa.recruitment.forecast import scenario_predictors
 from bayes_lfa.recruitment.series import in_use, typical
+from bayes_lfa.recruitment.unsettled import unsettled_years
 
 RECENT = 15  # years that are resampled by default
 _FEWEST = 5
@@ -49,6 +50,7 @@ class Recruits:
     by_year: dict[int, np.ndarray]
     words: str
     curve: Curve | None = None
+    years: tuple[int, ...] = ()  # those that are resampled
 
     def of(self, year: int, ssb: Mapping[int, np.ndarray], draws: slice) -> np.ndarray:
         if self.curve is None:
@@ -66,9 +68,9 @@ def resampled(
     history = flatten(stock["recruits"], like, year=known.size)
     counted = (history > 0).all(1)
     if wanted is None:
-        settled = counted & ~stock["terminal_f_decides"].values.astype(bool)
-        usable = settled if settled.sum() >= _FEWEST else counted & (known < years[0])
-        chosen = known[usable][-RECENT:].tolist()
+        earlier = counted & (known < years[0])
+        settled = earlier & ~np.isin(known, unsettled_years(stock).recruits)
+        chosen = known[settled if settled.sum() >= _FEWEST else earlier][-RECENT:].tolist()
     else:
         chosen = chosen_years("recruit_years", wanted, known)
     rows = np.searchsorted(known, chosen)
@@ -86,7 +88,7 @@ def resampled(
         "projection's bands are too narrow. Give more recruit_years."
     )
     few = [Finding("few_recruit_years", message)] * (len(rows) < _FEWEST)
-    return Recruits(by_year, f"resampled from {spans(chosen)}"), few
+    return Recruits(by_year, f"resampled from {spans(chosen)}", years=tuple(chosen)), few
 
 
 def from_curve(
@@ -109,6 +111,7 @@ def from_curve(
     effects = np.zeros((0, like.size))
     if "coefficient" in posterior:
         effects = posterior["coefficient"].transpose("covariate", "sample").values
+    fitted = _before(years[0], fitted, stock)
     last = int(fitted["year"][-1])
     since = range(last + 1, years[-1] + 1)
     covariates, usual, found = _covariates(series, since, years, scenario or {}, like.size, seed)
@@ -135,6 +138,18 @@ def from_curve(
     words = f"from the {'Ricker' if name == 'ricker' else 'Beverton-Holt'} curve"
     words += "".join(f", with {key} of {value}" for key, value in (scenario or {}).items())
     return Recruits(by_year, words, curve), found
+
+
+def _before(year: int, fitted: xr.Dataset, stock: xr.Dataset) -> xr.Dataset:
+    """The fitted years before the first that is predicted. The rest must hang on terminal F."""
+    later = fitted["year"].values >= year
+    recent = stock["year"].values[stock["terminal_f_decides"].values.astype(bool)]
+    if later.all() or not np.isin(fitted["year"][later], recent).all():
+        raise InputError(
+            f"The recruits of {spans(fitted['year'].values[later])} are to be predicted, but the "
+            "curve was fitted to them. Lower predicted_recruits, or fit the curve without them."
+        )
+    return fitted.isel(year=~later)
 
 
 def _scales(
@@ -175,11 +190,6 @@ def _covariates(
     """
     seen = typical(in_use(series))["predictors"]
     stock, *names = seen["predictor"].values.tolist()
-    if years[0] < since[0]:
-        raise InputError(
-            f"The recruits of {spans(range(years[0], since[0]))} are to be predicted, but the "
-            "curve was fitted to them. Lower predicted_recruits, or fit the curve without them."
-        )
     if not isinstance(scenario, Mapping) or (scenario and not names):
         raise InputError(
             f"scenario is {scenario!r}. Give values of the curve's covariates by name."

@@ -30,6 +30,7 @@ from bayes_lfa.projection.options import (
     usual_options,
 )
 from bayes_lfa.projection.outlook import Outlook, uncounted_ages, with_growth
+from bayes_lfa.projection.recent import unlike_recent
 from bayes_lfa.projection.recruits import from_curve, resampled
 from bayes_lfa.recruitment import RecruitmentFit
 from bayes_lfa.vpa.checks import TAIL
@@ -85,7 +86,8 @@ def project(
         A curve that was fitted to this stock, and values of its covariates as in its ``forecast``.
     recruit_years
         The years whose recruits are resampled, in place of a curve: a list, or a count of last
-        years. By default, the last 15 that terminal F does not decide.
+        years. By default, the last 15 that the data settle: in a tuned VPA, all but the last year
+        class or so, and otherwise those that terminal F does not decide.
     growth_years
         The years whose mean growth and maturity are used; by default the current ones.
     predicted_recruits
@@ -170,6 +172,8 @@ def project(
         rules, doubts = _rules(name, option, first, own, current, limit)
         runs.append(own.run(rules))
         found += doubts
+        if own is base and not any(x.code == "recruits_unlike_recent" for x in found):
+            found += unlike_recent(stock, own.recruits, runs[-1]["recruits"][0], unknown[0])
 
     result = _labelled(runs, like, parsed, range(future.start, future.stop + 1), past)
     after = result["ssb"].isel(year=-1, drop=True)  # the last catch's effect shows only in this
@@ -191,6 +195,8 @@ def project(
         "recruits_are": base.recruits.words,
         "mean_f_ages": stock.attrs["mean_f_ages"],
     }
+    if past is not stock:
+        result.attrs["ssb_restated"] = 1
     found = list(dict.fromkeys([*found, *_doubts(result, stock, parsed)]))
     announce(found)
     used = recruitment if base.recruits.curve is not None else None

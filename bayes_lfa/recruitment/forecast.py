@@ -76,8 +76,7 @@ def scenario_predictors(
     series: xr.Dataset, years: np.ndarray, scenario: Mapping[str, Any]
 ) -> tuple[xr.DataArray, list[Finding]]:
     """The predictors of some years' recruits, NaN where unknown, and any covariate out of range."""
-    last = int(in_use(series)["year"][-1])
-    measured = series["predictors"].reindex(year=np.arange(last + 1, years[-1] + HORIZON))
+    measured = series["predictors"].reindex(year=np.arange(years[0], years[-1] + HORIZON))
     values = _apply(scenario, measured, series["lag"].to_series().to_dict())[0].sel(year=years)
     return values, _outside_range(
         series, values.where(values.predictor != values.predictor[0].item())

@@ -7,7 +7,6 @@ from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from bayes_lfa.core.errors import InputError, require_choice, require_number, require_whole, spans
@@ -24,6 +23,7 @@ from bayes_lfa.recruitment.curve import CURVES
 from bayes_lfa.recruitment.fit import RecruitmentFit, scored
 from bayes_lfa.recruitment.graph import build, choose_priors
 from bayes_lfa.recruitment.runs import sample_cut
+from bayes_lfa.recruitment.unsettled import Unsettled, unsettled_years
 
 YEARS_PER_COVARIATE = 10  # with fewer, shrinkage is the default
 
@@ -78,7 +78,8 @@ class Recruitment:
     priors
         Replacements by name, in the data's own units. Print the model to see the names.
     keep_terminal_years
-        Also fit the years of a VPA that its terminal F decides.
+        Also fit the years of a VPA that an assumed terminal F decides, or the last year classes of
+        a tuned one, which its indices do not yet settle.
     imputations
         How many of a VPA's draws to fit.
 
@@ -152,11 +153,10 @@ class Recruitment:
         lags = yearly.check_lags(recruits, stock, stock_lag, covariates or {})
         names = list(lags)[1:]
 
-        unsettled = np.array([], int)
+        unsettled = Unsettled()
         if from_vpa:
             offspring, parents = yearly.vpa_draws(data, (recruits, stock), imputations)
-            if "terminal_f_decides" in data:
-                unsettled = data["year"].values[data["terminal_f_decides"].values.astype(bool)]
+            unsettled = unsettled_years(data)
             inherited = [finding for finding in findings(data) if finding.untrustworthy]
             if names and covariate_data is None:
                 raise InputError(
@@ -180,10 +180,10 @@ class Recruitment:
 
         found = yearly.check(self._series)
         self._data = yearly.typical(yearly.in_use(self._series))
-        if keep_terminal_years and unsettled.size:
+        if keep_terminal_years and unsettled.recruits.size:
             message = (
-                f"Terminal F decides the VPA in {spans(unsettled)}, so the curve partly reflects "
-                "that assumption. Fit again without keep_terminal_years to see how much."
+                f"Terminal F decides the VPA in {spans(unsettled.recruits)}, so the curve partly "
+                "reflects that assumption. Fit again without keep_terminal_years to see how much."
             )
             found.append(Finding("terminal_years_kept", message))
         self.findings = (*inherited, *assumed, *found)

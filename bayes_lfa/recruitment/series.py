@@ -19,6 +19,7 @@ from bayes_lfa.core.errors import InputError, require_choice, require_whole, spa
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.core.uncertain import DRAW_DIMS
 from bayes_lfa.data.tables import Table
+from bayes_lfa.recruitment.unsettled import Unsettled
 
 RESERVED = ("log_alpha", "beta", "sigma", "rho", "intercept")
 SPARE_YEARS = 3  # beyond one for each coefficient, so that sigma can be estimated at all
@@ -96,10 +97,10 @@ def align(
     recruits: xr.DataArray,
     predictors: list[xr.DataArray],
     lags: Mapping[str, int],
-    unsettled: np.ndarray,
+    unsettled: Unsettled,
     keep_unsettled: bool,
 ) -> xr.Dataset:
-    """Make a series. `unsettled` lists the years that a VPA's terminal F decides."""
+    """Make a series, which leaves out a VPA's `unsettled` years unless they are to be kept."""
     stock_lag = next(iter(lags.values()))
     last = max(int(v["year"].max()) + lag for v, lag in zip(predictors, lags.values(), strict=True))
     years = np.arange(int(recruits["year"].min()), last + 1)
@@ -112,14 +113,14 @@ def align(
 
     offspring = lagged(recruits, 0)
     known = np.stack([lagged(*pair) for pair in zip(predictors, lags.values(), strict=True)], -1)
-    stock_unsettled = np.isin(years - stock_lag, unsettled)
+    stock_unsettled = np.isin(years - stock_lag, unsettled.stock)
     why = np.full(len(years), "", dtype=object)
     for (name, lag), missing in reversed(
         list(zip(lags.items(), np.isnan(known[0]).T, strict=True))
     ):
         why[missing] = f"no {name}" + (f" at lag {lag}" if lag else "")
     if not keep_unsettled:
-        why[np.isin(years, unsettled) | stock_unsettled] = "decided by terminal F"
+        why[np.isin(years, unsettled.recruits) | stock_unsettled] = unsettled.why
     why[np.isnan(offspring[0])] = "no recruits"
     used = why == ""
     why[years > int(recruits["year"].max())] = ""  # the future is not lost
