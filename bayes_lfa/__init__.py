@@ -35,6 +35,7 @@ from bayes_lfa.per_recruit import (
     per_recruit,
     per_recruit_curves,
     reference_points,
+    relative_ssb,
     uncertainty_sources,
     weight_per_recruit,
 )
@@ -99,6 +100,7 @@ __all__ = [
     "read_lengths",
     "read_lowestoft",
     "reference_points",
+    "relative_ssb",
     "retrospective",
     "run_batch",
     "save",

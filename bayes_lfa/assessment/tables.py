@@ -9,9 +9,11 @@ import xarray as xr
 
 from bayes_lfa.data.arrays import over_draws, with_plus_group
 from bayes_lfa.inference.summary import summarize
+from bayes_lfa.per_recruit import relative_ssb
 from bayes_lfa.vpa.indices import residuals_by_survey
 
 STATUS = ("biomass", "ssb", "recruits", "mean_f", "ypr", "spr_percent")
+RELATIVE = ("ssb_over_unfished", "ssb_over_bmsy")
 _RATIOS = ("recruitment_ratio", "recruitment_biomass_ratio")
 NAMES = (
     "mean_length",
@@ -108,7 +110,9 @@ def standard_tables(results: Mapping[str, Any], interval: float) -> dict[str, pd
     yields = results.get("per_recruit")
     if "stock" in results:
         sources = [results["stock"], *([] if yields is None else [yields])]
-        tables["stock_status"] = _quantities(sources, STATUS, interval)
+        if "ssb" in results["stock"]:
+            sources.append(relative_ssb(results["stock"], results.get("projection")))
+        tables["stock_status"] = _quantities(sources, (*STATUS, *RELATIVE), interval)
         if "index_residuals" in results["stock"]:
             tables["index_fit"] = _index_fit(results["stock"], interval)
     elif yields is not None:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.data.arrays import over_draws
 from bayes_lfa.inference.summary import INTERVAL, bands
+from bayes_lfa.per_recruit.relative import exists, has_bmsy
 from bayes_lfa.projection.run import lowest_ssb
 from bayes_lfa.report import style
 from bayes_lfa.report.stock import band_label, fit_height, mark_terminal_years
@@ -34,11 +35,7 @@ def f_references(points: xr.Dataset | None, projected: xr.Dataset | None) -> lis
         found += [
             Reference(x, points["f"].sel(point=x, drop=True)) for x in names if x in points.point
         ]
-    return [x for x in found if _exists(x.values)][:2]
-
-
-def _exists(values: xr.DataArray) -> bool:
-    return bool(((values > 0) & np.isfinite(values)).mean() > 0.95)
+    return [x for x in found if exists(x.values)][:2]
 
 
 def ssb_references(stock: xr.Dataset, projected: xr.Dataset | None) -> list[Reference]:
@@ -49,7 +46,7 @@ def ssb_references(stock: xr.Dataset, projected: xr.Dataset | None) -> list[Refe
         return [Reference("lowest SSB", lowest_ssb(stock))]
     name = "lowest SSB" if projected.attrs["limit_is"] == "lowest" else "SSB limit"
     found = [Reference(name, projected["ssb_limit"])]
-    if "bmsy" in projected and _exists(projected["bmsy"]):
+    if has_bmsy(projected):
         found.append(Reference("Bmsy", projected["bmsy"]))
     return found
 

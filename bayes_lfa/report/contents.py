@@ -18,6 +18,7 @@ from bayes_lfa.mixture.priors import MEANING
 from bayes_lfa.report import plots
 from bayes_lfa.report.blocks import Item, listing
 from bayes_lfa.report.sheets import Sheet, sheets_of, words
+from bayes_lfa.report.status import relative_status
 
 SAMPLES_PER_FIGURE = 24  # panels; this many fit on a printed page
 
@@ -103,6 +104,11 @@ class Contents:
 
     def stock(self) -> Iterator[Item]:
         stock = self.run["stock"]
+        if (relative := relative_status(self.run)) is not None:
+            caption = "Relative status."
+            if "ssb_over_unfished" in relative:
+                caption += " Unfished SSB is what the series' mean recruits would give with no F."
+            yield caption, plots.relative_ssb(relative, interval=self.interval)
         yield from self.tables("stock_status")
         f = stock["fishing_mortality"].assign_attrs(stock.attrs, units="per year")
         yield "Fishing mortality at each age.", plots.at_age(f, interval=self.interval)

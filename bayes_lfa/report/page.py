@@ -20,7 +20,7 @@ from bayes_lfa.report.blocks import Item, blocks, page_path, render
 from bayes_lfa.report.contents import Contents
 from bayes_lfa.report.drawing import image
 from bayes_lfa.report.painter import painting
-from bayes_lfa.report.status import cautions, in_a_word, status_sentences
+from bayes_lfa.report.status import cautions, in_a_word, level_in_doubt, status_sentences
 from bayes_lfa.report.workbook import is_our_workbook, write_workbook
 
 FORMATS = ("pdf", "svg", "png")
@@ -86,12 +86,14 @@ def write_all(
         png_of = painter.images().__getitem__
     found = [finding for _, figure in drawn for finding in findings(figure)][:1]
     included, left_out = contents.bands()
+    doubt = level_in_doubt(run)
     page = render(
         "report.html.jinja",
         name=attrs["name"],
         percent=percent,
         lead=in_a_word(run),
-        status=status,
+        doubt=doubt,
+        status=[sentence for sentence in status if sentence != doubt],
         cautions=cautions(run),
         causes=by_cause([*run.findings, *found]),
         diagnostics=run.diagnostics,

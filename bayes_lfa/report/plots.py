@@ -15,7 +15,13 @@ from bayes_lfa.report.indices import index_fit, index_residuals
 from bayes_lfa.report.lengths import key, length_frequencies, length_residuals, priors
 from bayes_lfa.report.per_recruit import per_recruit_contours, per_recruit_curves, spr
 from bayes_lfa.report.recruitment import recruitment_curve, recruitment_effects, recruitment_series
-from bayes_lfa.report.stock import retrospective, seasonal_cohorts, stock, uncertainty_sources
+from bayes_lfa.report.stock import (
+    relative_ssb,
+    retrospective,
+    seasonal_cohorts,
+    stock,
+    uncertainty_sources,
+)
 
 __all__ = [
     "at_age",
@@ -39,6 +45,7 @@ __all__ = [
     "recruitment_curve",
     "recruitment_effects",
     "recruitment_series",
+    "relative_ssb",
     "retrospective",
     "seasonal_cohorts",
     "spr",

@@ -44,6 +44,8 @@ TITLES = {
 }
 WORDS = {
     "ssb": "SSB",
+    "ssb_over_unfished": "SSB over unfished",
+    "ssb_over_bmsy": "SSB over Bmsy",
     "mean_f": "Mean F",
     "oldest_f_sd": "SD of the oldest age's log F ratio",
     "f": "F",

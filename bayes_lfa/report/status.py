@@ -6,26 +6,35 @@ import numpy as np
 import xarray as xr
 
 from bayes_lfa.assessment import Assessment
+from bayes_lfa.assessment.tables import RELATIVE
 from bayes_lfa.core.causes import first_sentence
 from bayes_lfa.core.errors import spans
 from bayes_lfa.core.findings import findings
 from bayes_lfa.inference.summary import bands
 from bayes_lfa.mixture.growth_change import CLEAR
+from bayes_lfa.per_recruit import relative_ssb
 from bayes_lfa.report.advice import f_references, ssb_references
 from bayes_lfa.report.digits import chance, number
 from bayes_lfa.report.sheets import projected_risk
 
 _CAUTIONS = (
-    *("index_contradicts_catch", "retrospective_pattern", "stock_size_weak"),
+    *("index_contradicts_catch", "retrospective_pattern", "recruits_unlike_recent"),
+    *("level_assumed", "stock_size_weak"),
     *("spr_methods_disagree", "no_safe_catch", "target_not_reached", "last_recruits_doubtful"),
     *("shrinkage_added", "recruits_enormous", "no_density_dependence", "few_recruit_years"),
     "missing_filled",
 )
+# What may be wrong with the stock's absolute size, the worst first.
+_OF_THE_LEVEL = {
+    "level_contradicted": "is contradicted by other evidence in this run",
+    "level_assumed": "rests on assumptions",
+    "stock_size_weak": "rests on assumptions",
+}
 
 
-def _estimate(values: xr.DataArray, interval: float, unit: str = "") -> str:
+def _estimate(values: xr.DataArray, interval: float, unit: str = "", digits: int = 3) -> str:
     summary = bands(values, interval)
-    low, median, high = (number(float(summary[name])) for name in ("lower", "median", "upper"))
+    low, median, high = (number(float(summary[x]), digits) for x in ("lower", "median", "upper"))
     band = f" ({100 * interval:g}% interval {low} to {high})" if "draw" in values.dims else ""
     return f"{median}{unit}{band}"
 
@@ -49,6 +58,42 @@ def _is_measured(stock: xr.Dataset) -> bool:
         for found in findings(stock)
     )
     return tuned or not stock["terminal_f_decides"].any()
+
+
+def relative_status(run: Assessment) -> xr.Dataset | None:
+    """The run's `relative_ssb`, if it has any."""
+    if "stock" not in run or "ssb" not in run["stock"]:
+        return None
+    result = relative_ssb(run["stock"], run["projection"] if "projection" in run else None)  # noqa: SIM401
+    return result if any(name in result for name in RELATIVE) else None
+
+
+def _relative(run: Assessment, interval: float) -> str:
+    """What the last year's SSB was, as a share of the unfished and of Bmsy."""
+    if (result := relative_status(run)) is None:
+        return ""
+    last, parts = result.isel(year=-1), []
+    if "ssb_over_unfished" in last:
+        parts.append(_estimate(100 * last["ssb_over_unfished"], interval, "% of unfished", 2))
+    if "ssb_over_bmsy" in last:
+        parts.append(_estimate(last["ssb_over_bmsy"], interval, " times Bmsy", 2))
+    return " and ".join(parts)
+
+
+def level_in_doubt(run: Assessment) -> str:
+    """The opening sentence of a run whose data do not decide the stock's size, or else nothing."""
+    codes = {found.code for found in run.findings}
+    doubt = next((words for code, words in _OF_THE_LEVEL.items() if code in codes), None)
+    if doubt is None or "stock" not in run:
+        return ""
+    stock = run["stock"]
+    in_tonnes = "ssb" in stock and stock["ssb"].attrs.get("units") == "tonnes"
+    text = f"The stock's {'size in tonnes' if in_tonnes else 'absolute size'} {doubt}"
+    if relative := _relative(run, float(run.tree.attrs["interval"])):
+        guess = "" if _is_measured(stock) else "if the last F is as assumed, "
+        when = int(stock["year"][-1])
+        text += f", so its relative status comes first: {guess}SSB in {when} was {relative}"
+    return f"{text}."
 
 
 def in_a_word(run: Assessment) -> str:
@@ -103,8 +148,8 @@ def _stock(run: Assessment, interval: float) -> Iterator[str]:
     yield f"On that assumption, i{status(years[-1])[1:]}"
 
 
-def _against_references(run: Assessment, interval: float) -> Iterator[str]:
-    """The last year's SSB, and its F where the %SPR has not already judged that."""
+def _against_references(run: Assessment, interval: float, relative: str) -> Iterator[str]:
+    """The last year's SSB, with any `relative` size, and its F where %SPR has not judged that."""
     stock, projection = run["stock"], run["projection"] if "projection" in run else None  # noqa: SIM401
     if "ssb" not in stock:
         return
@@ -121,6 +166,8 @@ def _against_references(run: Assessment, interval: float) -> Iterator[str]:
     else:
         text += ", the lowest of the series"
     yield f"{text}."
+    if relative:
+        yield f"It was {relative}."
     for name, values in f_references(None, projection):
         over = chance(float((stock["mean_f"].isel(year=-1) > values).mean()))
         yield f"The probability that F was over {name} is {over}."
@@ -136,7 +183,8 @@ def _advice(run: Assessment, interval: float) -> Iterator[str]:
     for name, basis in zip(result["option"].values, result["basis"].values, strict=True):
         catch = result["catch"].sel(option=name, year=year)
         if basis == "current F":
-            text = f"Current F would take {_estimate(catch, interval, unit)} in {year}"
+            text = f"With recruits {result.attrs['recruits_are']}, current F would take "
+            text += f"{_estimate(catch, interval, unit)} in {year}"
             if "draw" in catch.dims:
                 limit = "earlier lowest" if result.attrs["limit_is"] == "lowest" else "limit"
                 risk = chance(float(projected_risk(result).sel(option=name, year=year + 1)))
@@ -186,9 +234,10 @@ def _recruitment(run: Assessment, interval: float) -> Iterator[str]:
 
 def status_sentences(run: Assessment) -> list[str]:
     interval = float(run.tree.attrs["interval"])
-    sentences = list(_stock(run, interval))
+    doubt = level_in_doubt(run)
+    sentences = [*[doubt] * bool(doubt), *_stock(run, interval)]
     if "stock" in run:
-        sentences += _against_references(run, interval)
+        sentences += _against_references(run, interval, "" if doubt else _relative(run, interval))
     if "projection" in run:
         sentences += _advice(run, interval)
     if "seasonal_stock" in run:

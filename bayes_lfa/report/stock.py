@@ -6,12 +6,12 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayes_lfa.core.errors import require_choice
+from bayes_lfa.core.errors import InputError, require_choice
 from bayes_lfa.data.arrays import over_draws
 from bayes_lfa.inference.summary import INTERVAL, bands
 from bayes_lfa.report import style
 
-__all__ = ["retrospective", "seasonal_cohorts", "stock", "uncertainty_sources"]
+__all__ = ["relative_ssb", "retrospective", "seasonal_cohorts", "stock", "uncertainty_sources"]
 
 SHADE = "#EBEBEB"
 _NAMES = {
@@ -22,6 +22,7 @@ _NAMES = {
     "catch_at_age": "Catch",
     "spr_percent": "%SPR",
 }
+_LEVELS = {"ssb_over_unfished": "unfished", "ssb_over_bmsy": "Bmsy"}
 _SOURCES = {
     "ageing": "Ageing alone",
     "natural_mortality": "M alone",
@@ -90,6 +91,25 @@ def stock(result: xr.Dataset, *, interval: float = INTERVAL) -> Figure:
         fit_height(ax, values, interval)
     series[0][0].set_ylabel(f"Mean F, age {result.attrs['mean_f_ages']}")
     legend_below(figure, series[0][0])
+    return figure
+
+
+@style.styled
+def relative_ssb(result: xr.Dataset, *, interval: float = INTERVAL) -> Figure:
+    """SSB over its unfished level and over any Bmsy, from `relative_ssb`."""
+    names = [name for name in _LEVELS if name in result]
+    if not names:
+        raise InputError("This has no relative SSB. Give the result of relative_ssb().")
+    figure, axes = style.panels(len(names), columns=1, height=2.0, width=6.5, sharex=True)
+    for ax, name in zip(axes, names, strict=True):
+        values = result[name]
+        style.band(ax, values, interval, label=band_label(values, interval))
+        mark_terminal_years(ax, result)
+        fit_height(ax, values, interval)
+        ax.axhline(1, color=style.INK, ls="--", lw=1)
+        ax.set(ylabel=f"SSB over {_LEVELS[name]}", ylim=(0, max(ax.get_ylim()[1], 1.08)))
+    axes[-1].set_xlabel("Year")
+    legend_below(figure, axes[0])
     return figure
 
 

@@ -40,6 +40,7 @@ def test_the_promised_files_are_written(finished):
         "mean_f",
         "ypr",
         "spr_percent",
+        "ssb_over_unfished",
     }
     assert set(table(finished, "growth").parameter) == {"linf", "k", "t0"}
     diagnostics = json.loads((finished / "diagnostics.json").read_text())

@@ -1,0 +1,93 @@
+"""A stock's SSB as a share of its unfished level, and of Bmsy."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from bayes_lfa.core.errors import InputError
+from bayes_lfa.core.findings import attach, findings
+from bayes_lfa.data.arrays import unflatten
+from bayes_lfa.per_recruit.fishery import Fishery
+from bayes_lfa.per_recruit.schedule import Schedule
+from bayes_lfa.vpa.run import inputs_of
+
+_NEARLY_ALL = 0.95  # of the draws
+
+
+def relative_ssb(stock: xr.Dataset, projection: xr.Dataset | None = None) -> xr.Dataset:
+    """SSB over its unfished level, and over any Bmsy, for every draw and year.
+
+    The unfished level is a draw's mean recruits times its SSB per recruit with no fishing. That has
+    the VPA's ages and time of spawning, and the series' mean M, weights and maturity. A plus group
+    goes on for ever, and goes on growing if its weights came from a fit.
+
+    Parameters
+    ----------
+    stock
+        The result of `vpa`, with weights and maturity.
+    projection
+        The result of `project` for that stock, which has a Bmsy if it had a recruitment curve.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``ssb_over_unfished``, unless nothing matures or a plus group never dies; and
+        ``ssb_over_bmsy``, if over 95% of the draws have a Bmsy with the VPA's weights and maturity.
+    """
+    inputs_of(stock)
+    if "ssb" not in stock:
+        raise InputError("This stock has no SSB. Give vpa the stock's weights and maturity.")
+    if projection is not None and "ssb_limit" not in projection:
+        raise InputError("projection is not a projection. Give the result of project().")
+    counted = stock["recruits"].where(stock["recruits"] > 0)  # 0 means that none were caught
+    unfished = counted.mean("year") * _unfished_per_recruit(stock)
+    levels = {"ssb_over_unfished": unfished} if _usable(unfished).all() else {}
+    if projection is not None and has_bmsy(projection):
+        levels["ssb_over_bmsy"] = projection["bmsy"]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = {k: (stock["ssb"] / x).transpose(..., "year") for k, x in levels.items()}
+    result = xr.Dataset(ratios).drop_attrs()
+    return attach(result.assign(terminal_f_decides=stock["terminal_f_decides"]), findings(stock))
+
+
+def _usable(values: xr.DataArray) -> xr.DataArray:
+    return (values > 0) & np.isfinite(values)
+
+
+def exists(point: xr.DataArray) -> bool:
+    """Whether nearly every draw has a reference point."""
+    return bool(_usable(point).mean() > _NEARLY_ALL)
+
+
+def has_bmsy(projection: xr.Dataset) -> bool:
+    """Whether there is one that the VPA's SSB can be set against."""
+    on_scale = not projection.attrs.get("ssb_restated")
+    return "bmsy" in projection and on_scale and exists(projection["bmsy"])
+
+
+def _unfished_per_recruit(stock: xr.Dataset) -> xr.DataArray:
+    of_vpa, m = inputs_of(stock)[1], stock["natural_mortality"]
+    output = stock["maturity"] * stock.get("spawning_weight", stock["stock_weight"])
+    if "m_before_spawning" in stock:  # by year or age, where a schedule has one time for all
+        output = output * np.exp((of_vpa.m_before_spawning - stock["m_before_spawning"]) * m)
+    table = xr.Dataset({"natural_mortality": m, "stock_weight": output}, {"age": stock["age"]})
+    table = table.mean("year") if "year" in table.dims else table
+    known = json.loads(stock.attrs.get("life_history", "{}"))
+    fishery = Fishery(
+        table.assign(fishing_mortality=0.0, maturity=1.0),
+        {
+            "basis": "age",
+            "plus_group": of_vpa.plus_group,
+            "within_plus_group": known.get("plus_group"),
+            "recruitment_time": of_vpa.recruitment_time,
+            "m_before_spawning": of_vpa.m_before_spawning,
+            "f_before_spawning": 0.0,
+        },
+    )
+
+    def unfished(_: slice, schedule: Schedule) -> np.ndarray:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return schedule.unfished()
+
+    return unflatten(np.concatenate(fishery.on_schedules(unfished)), fishery.like)
