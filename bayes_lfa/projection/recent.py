@@ -42,10 +42,11 @@ def unlike_recent(
         shown = f"{size:,.0f}" if size >= 100 else f"{size:.3g}"
         return f"typically {shown} {stock['recruits'].attrs.get('units', '')}".rstrip()
 
+    times = f"{np.exp(gap):.{1 if gap > 0 else 2}f}"
     guessed = ", which rest on terminal F" * bool(recent.index.isin(unsettled).any())
     effect = "high, and its risks too low" if gap > 0 else "low, and its risks too high"
     message = (
-        f"The projection's recruits, {recruits.words} ({typical(used)}), are {np.exp(gap):.2g} "
+        f"The projection's recruits, {recruits.words} ({typical(used)}), are {times} "
         f"times those of {spans(recent.index)} ({typical(recent)}){guessed}. If recruitment stays "
         f"as it has lately been, the projection's SSB is too {effect}. Compare with "
         f"recruit_years = {recent.index.tolist()}."

@@ -167,7 +167,7 @@ def _against_references(run: Assessment, interval: float, relative: str) -> Iter
         text += ", the lowest of the series"
     yield f"{text}."
     if relative:
-        yield f"It was {relative}."
+        yield f"That SSB was {relative}."
     for name, values in f_references(None, projection):
         over = chance(float((stock["mean_f"].isel(year=-1) > values).mean()))
         yield f"The probability that F was over {name} is {over}."
