@@ -31,7 +31,7 @@ _EXPLAINS = {
     "divergences": _SAMPLING,
     "plus_group_unmarked": "terminal_f_unsolved index_contradicts_catch " + _TUNING + _RUNAWAY,
     "index_contradicts_catch": _TUNING + _RUNAWAY,
-    "tuning_failed": "index_short " + _TUNING + _RUNAWAY,
+    "tuning_failed": "index_short last_f_weak " + _TUNING + _RUNAWAY,
     "terminal_f_unsolved": _RUNAWAY,
     "f_near_zero": _RUNAWAY,
     "projection_biased": "retrospective_pattern",

@@ -1,6 +1,7 @@
 """What a tuned VPA's reader must be told about its indices."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy  # its stats are slow to import, and load on first use
@@ -11,69 +12,127 @@ from bayes_lfa.core.findings import Finding
 from bayes_lfa.data.arrays import over_draws
 from bayes_lfa.data.indices.coords import by_year, surveys_of
 from bayes_lfa.vpa.checks import failure
+from bayes_lfa.vpa.indices import FEWEST_YEARS
 from bayes_lfa.vpa.tuning import Tuned
 
 FEWEST_TO_JUDGE = 6  # years
 DRIFT, CLEAR = 2.5, 3.0  # a factor over the series, and its standard errors
 WORSE_THAN_FLAT, NOTABLE_SD = 1.5, 0.25
+STALE = 3  # years, after which an index no longer speaks for a year
+NOISY_SD = 1.0  # of a series' residuals
+VAGUE, UNKNOWN = 0.6, 1.0  # standard errors of the last log F
 
 
-def tuning_findings(tuned: Tuned, indices: xr.DataArray, shrunk: bool) -> Iterator[Finding]:
+class _Trend(NamedTuple):
+    """One survey's log residuals over its years, judged on the median of its ages in each."""
+
+    first: int
+    last: int
+    reach: float  # the years over which a drift would show, which breaks in catchability shorten
+    slope: float
+    error: float
+    worse_than_flat: bool
+
+    @property
+    def fault(self) -> str:
+        """How the survey departs from the stock, if it clearly does."""
+        factor = np.exp(abs(self.slope) * self.reach)
+        if factor > DRIFT and abs(self.slope) > CLEAR * self.error:
+            way, years = "rises" if self.slope > 0 else "falls", range(self.first, self.last + 1)
+            return f"{way} {factor:.1f}-fold against the VPA over {spans(years)}"
+        return "is further from the VPA than from a flat line" * self.worse_than_flat
+
+    def outweighs(self, other: "_Trend") -> bool:
+        """Whether it is recent, long and precise enough to rule out a drift like the `other`'s."""
+        span = max(self.last - self.first, other.last - other.first)
+        steady = (abs(self.slope) + 2 * self.error) * span < np.log(DRIFT)
+        long = self.reach >= span / 3
+        return bool(steady and long and other.last - self.last < STALE and not self.fault)
+
+
+def tuning_findings(
+    tuned: Tuned, indices: xr.DataArray, catch: xr.DataArray, shrunk: bool
+) -> Iterator[Finding]:
     remedy = "Check that they follow the stock and cover its ages, and give "
     remedy += "terminal_f." if shrunk else "shrinkage = true or terminal_f."
     yield from failure(
         "tuning_failed", tuned.failed, "The indices do not settle terminal F", remedy
     )
-    years = indices["year"].values
-    last = years[np.isfinite(tuned.typical).any(1)][-1]
-    if tuned.shrunk > 0.5:
-        why = f", as they end in {last}" if last < years[-1] else ""
-        message = (
-            f"The indices say little about F in {years[-1]}{why}. It rests mainly on the "
-            "shrinkage towards earlier years and M, which is an assumption. Add an index that "
-            "reaches that year, or advise from an earlier one."
-        )
-        yield Finding("shrinkage_decides", message)
+    years, q_from = indices["year"].values, by_year(indices, "q_from", 0).T
     logs = indices.copy(data=np.log(indices.values.clip(min=1e-300)))
-    logs = logs.mean(over_draws(indices)).transpose("year", "index")
-    surveys, faults = surveys_of(indices), {}
-    q_from = by_year(indices, "q_from", 0).T
-    for survey in dict.fromkeys(surveys[np.isfinite(tuned.typical).sum(0) > 1].tolist()):
+    logs = logs.mean(over_draws(indices)).transpose("year", "index").values
+    residuals, flat = np.full((2, *logs.shape), np.nan)
+    seen = np.isfinite(tuned.typical)
+    for column, start in {(j, q_from[i, j]) for i, j in np.argwhere(seen)}:
+        own = seen[:, column] & (q_from[:, column] == start)
+        if own.sum() >= FEWEST_YEARS:  # fewer are mostly spent on their own catchability
+            residuals[own, column] = tuned.typical[own, column]
+            flat[own, column] = logs[own, column] - logs[own, column].mean()
+    yield from _last_f_findings(tuned, _last_telling_year(years, residuals), catch, shrunk)
+
+    surveys, trends = surveys_of(indices), {}
+    for survey in dict.fromkeys(surveys.tolist()):
         own = surveys == survey
-        faults[survey] = _contradiction(
-            years, logs.values[:, own], tuned.typical[:, own], q_from[:, own]
-        )
-    if told := [f"{survey} {fault}" for survey, fault in faults.items() if fault]:
+        if trend := _trend(years, residuals[:, own], flat[:, own], q_from[:, own]):
+            trends[survey] = trend
+    if faults := {survey: trend for survey, trend in trends.items() if trend.fault}:
+        told = "; ".join(f"{survey} {trend.fault}" for survey, trend in faults.items())
         message = (
-            f"The catches cannot give the stock that an index shows: {'; '.join(told)}. Look at "
+            f"The catches cannot give the stock that an index shows: {told}. Look at "
             "the residuals. Catchability, M or the reporting of catch may have changed: give a "
             "break in catchability if you know of one, or leave that index out."
         )
-        yield Finding("index_contradicts_catch", message, untrustworthy=len(told) == len(faults))
+        answered = all(any(x.outweighs(y) for x in trends.values()) for y in faults.values())
+        yield Finding("index_contradicts_catch", message, untrustworthy=not answered)
 
 
-def _contradiction(
-    years: np.ndarray, logs: np.ndarray, residuals: np.ndarray, q_from: np.ndarray
-) -> str:
-    """How one survey departs from the stock, judged on the median of its ages in each year."""
+def _last_telling_year(years: np.ndarray, residuals: np.ndarray) -> int | None:
+    """The last with a value, among the series that are not mostly noise if there are any."""
+    seen = np.isfinite(residuals)
+    telling = seen & (np.nansum(residuals**2, 0) < NOISY_SD**2 * (seen.sum(0) - 1))
+    reached = years[(telling if telling.any() else seen).any(1)]
+    return int(reached[-1]) if reached.size else None
+
+
+def _last_f_findings(
+    tuned: Tuned, reached: int | None, catch: xr.DataArray, shrunk: bool
+) -> Iterator[Finding]:
+    """Early values still move with the last F, but so little that their noise then decides it."""
+    last = int(catch["year"][-1])
+    gap = 0 if reached is None else last - reached
+    why = f", as those that follow the stock end in {reached}" * (gap > 0)
+    start = f"The indices say little about F in {last}{why}."
+    if tuned.shrunk > 0.5:
+        message = (
+            f"{start} It rests mainly on the shrinkage towards earlier years and M, which is an "
+            "assumption. Add an index that reaches that year, or advise from an earlier one."
+        )
+        yield Finding("shrinkage_decides", message)
+    elif gap >= STALE or tuned.error > VAGUE:
+        message = (
+            f"{start} That F and the last years' stock may be far out. Add a precise index that "
+            f"reaches that year, {'' if shrunk else 'set shrinkage = true, '}or advise from an "
+            "earlier one."
+        )
+        unseen = gap >= max(catch.sizes["age"] - 1, STALE)  # none of the last catch's cohorts
+        yield Finding("last_f_weak", message, not shrunk and (unseen or tuned.error > UNKNOWN))
+
+
+def _trend(
+    years: np.ndarray, residuals: np.ndarray, flat: np.ndarray, q_from: np.ndarray
+) -> _Trend | None:
+    """Each catchability takes up any step at its start, so the slope is that within periods."""
     seen = np.isfinite(residuals)
     if (kept := seen.any(1)).sum() < FEWEST_TO_JUDGE:
-        return ""
-    flat = np.full(logs.shape, np.nan)
-    for column, start in {(j, q_from[i, j]) for i, j in np.argwhere(seen)}:
-        own = seen[:, column] & (q_from[:, column] == start)
-        flat[own, column] = logs[own, column] - logs[own, column].mean()
+        return None
     years, off, flat = years[kept], *(np.nanmedian(x[kept], axis=1) for x in (residuals, flat))
-    line = scipy.stats.linregress(years, off)
-    left = off - line.intercept - line.slope * years
+    period = np.unique(np.where(seen, q_from, np.inf)[kept].min(1), return_inverse=True)[1]
+    time = years - (np.bincount(period, years) / np.bincount(period))[period]
+    if not time.any():
+        return None
+    line = scipy.stats.linregress(time, off)
+    left = off - line.intercept - line.slope * time
     memory = np.clip(left[1:] @ left[:-1] / max(left @ left, 1e-300), 0, 0.9)
     error = line.stderr * np.sqrt((1 + memory) / (1 - memory))
-    factor = np.exp(abs(line.slope) * np.ptp(years))
-    if factor > DRIFT and abs(line.slope) > CLEAR * error:
-        way = "rises" if line.slope > 0 else "falls"
-        return (
-            f"{way} {factor:.1f}-fold against the VPA over {spans(range(years[0], years[-1] + 1))}"
-        )
-    if off.std() > max(WORSE_THAN_FLAT * flat.std(), NOTABLE_SD):
-        return "is further from the VPA than from a flat line"
-    return ""
+    worse = bool(off.std() > max(WORSE_THAN_FLAT * flat.std(), NOTABLE_SD))
+    return _Trend(int(years[0]), int(years[-1]), np.ptp(time), line.slope, error, worse)

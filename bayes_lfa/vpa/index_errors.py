@@ -1,6 +1,7 @@
 """How far each index value may be from the stock, and which values err together.
 
-Arrays of log residuals are (year, series, draw). The ages of one survey share each year's error.
+Arrays of log residuals are (year, series, draw). One covariance for each survey gives both the
+weights of the fit and the noise of its parametric bootstrap.
 """
 
 from dataclasses import dataclass, replace
@@ -13,9 +14,10 @@ from scipy.special import gammaincinv
 
 from bayes_lfa.core.uncertain import stream
 from bayes_lfa.data.indices.coords import by_year, surveys_of
-
-USUAL_SD, USUAL_WORTH = 0.3, 2  # a series with no stated error starts with two such residuals
-LEAST_SD = 0.03  # so that no value is taken as exact
+from bayes_lfa.vpa import reml
+from bayes_lfa.vpa.ageing_error import passing_correlation, passing_sd
+from bayes_lfa.vpa.reml import USUAL_SD, USUAL_WORTH
+from bayes_lfa.vpa.survey_errors import Excess, SurveyErrors
 
 
 class _Block(NamedTuple):
@@ -29,9 +31,9 @@ class _Block(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class IndexErrors:
-    """Variances of log values. Those by year and series are stated, and `extra` are estimated.
+    """Arrays are by year and series, and hold variances of log values.
 
-    Unless `weighted`, the fit is plain least squares, and `extra` only sets the draws' noise.
+    Unless `weighted`, the fit is plain least squares, and the covariances only set the noise.
     """
 
     used: np.ndarray
@@ -40,31 +42,28 @@ class IndexErrors:
     weight: np.ndarray
     own: np.ndarray
     shared: np.ndarray  # of the total that a series was made from
-    ageing: np.ndarray  # between draws, so it lowers a weight and needs no noise
+    ageing: np.ndarray  # (year, series, series). The draws carry it, so it needs no noise.
     weighted: bool
-    extra: np.ndarray  # by series
-    extra_shared: np.ndarray  # by survey
+    excess: tuple[Excess, ...] = ()  # of each survey that is used
     scale: float = 1.0  # the SD that plain least squares divides by
 
     @classmethod
     def of(cls, indices: xr.DataArray, used: np.ndarray) -> "IndexErrors":
         stated = np.log1p(by_year(indices, "cv", 0).T ** 2)
-        ageing = by_year(indices, "ageing_sd").T ** 2
-        from_total = np.isfinite(ageing)
-        weighted = bool(stated.any() or from_total.any())
-        names = surveys_of(indices) if weighted else indices["index"].values
-        survey = np.unique(names, return_inverse=True)[1]
+        from_total = np.isfinite(by_year(indices, "ageing_sd").T)
+        ageing = np.zeros((*used.shape, used.shape[1]))
+        if from_total.any():
+            sd = passing_sd(indices).T * from_total
+            ageing = sd[:, :, None] * passing_correlation(indices) * sd[:, None]
         return cls(
             used=used,
-            survey=survey,
+            survey=np.unique(surveys_of(indices), return_inverse=True)[1],
             q_from=by_year(indices, "q_from", 0).T,
-            weight=by_year(indices, "index_weight", 1).T.clip(min=1e-300),
+            weight=by_year(indices, "index_weight", 1).T.clip(min=1e-12),
             own=stated * ~from_total,
             shared=stated * from_total,
-            ageing=np.nan_to_num(ageing),
-            weighted=weighted,
-            extra=np.full(survey.size, USUAL_SD**2),
-            extra_shared=0.04 * (np.bincount(survey) > 1),
+            ageing=ageing,
+            weighted=bool(stated.any() or from_total.any()),
         )
 
     @cached_property
@@ -74,23 +73,48 @@ class IndexErrors:
         return np.array([used.sum() - np.unique(start[used]).size for used, start in columns])
 
     @cached_property
+    def _usual_weight(self) -> np.ndarray:
+        """By series. It is the user's emphasis, and says nothing of how far that series errs."""
+        columns = zip(self.used.T, self.weight.T, strict=True)
+        return np.array([_usual(weight[used]) for used, weight in columns])
+
+    @cached_property
+    def _surveys(self) -> list[SurveyErrors]:
+        surveys = []
+        for i, survey in enumerate(np.unique(self.survey[self.used.any(0)])):
+            cells = years, series = np.nonzero(self.used & (self.survey == survey))
+            member = _indicators(series)
+            together = self.ageing[years[:, None], series[:, None], series]
+            together += np.sqrt(np.outer(self.shared[cells], self.shared[cells]))
+            count = member.shape[1]
+            first = Excess(np.full(count, USUAL_SD**2), 0.04 * (count > 1), 0.2, 0.2)
+            surveys.append(
+                SurveyErrors(
+                    years=years,
+                    series=series,
+                    member=member,
+                    catchability=_indicators(np.column_stack([series, self.q_from[cells]])),
+                    known=together * (years[:, None] == years) + np.diag(self.own[cells]),
+                    trust=(self.weight[cells] / self._usual_weight[series]).clip(max=1),
+                    excess=self.excess[i] if self.excess else first,
+                )
+            )
+        return surveys
+
+    @cached_property
     def _blocks(self) -> list[_Block]:
         blocks = []
-        own = (self.own + self.extra + self.ageing).clip(min=LEAST_SD**2)
-        own = own if self.weighted else np.full(own.shape, self.scale**2)
-        for survey, extra in enumerate(self.extra_shared):
-            cells = years, series = np.nonzero(self.used & (self.survey == survey))
-            if not years.size:
-                continue
-            together = (years[:, None] == years) * (self.shared[cells] + extra)
-            root = np.linalg.cholesky(np.diag(own[cells]) + together)
-            whiten = np.linalg.inv(root) * np.sqrt(self.weight[cells])
-            q = np.unique(
-                np.column_stack([series, self.q_from[cells]]), axis=0, return_inverse=True
-            )[1]
-            design = np.eye(q.max() + 1)[q.ravel()]
-            centre = np.eye(years.size) - design @ np.linalg.pinv(whiten @ design) @ whiten
-            blocks.append(_Block(years, series, centre, whiten @ centre))
+        for survey in self._surveys:
+            weight, design = self.weight[survey.cells], survey.catchability
+            if self.weighted:
+                usual = _usual(weight)
+                root = np.linalg.cholesky(survey.covariance((weight / usual).clip(max=1)))
+                whiten = np.linalg.inv(root) * np.sqrt(weight.clip(min=usual))
+            else:
+                whiten = np.diag(np.sqrt(weight) / self.scale)
+            fitted = np.linalg.pinv(whiten @ design) @ whiten
+            centre = np.eye(weight.size) - design @ fitted
+            blocks.append(_Block(*survey.cells, centre, whiten - whiten @ design @ fitted))
         return blocks
 
     def standardised(self, gap: np.ndarray) -> np.ndarray:
@@ -115,51 +139,63 @@ class IndexErrors:
             found[years, series] = centre @ filled[years, series]
         return np.where(np.isfinite(gap), found, np.nan)
 
-    def estimated(self, residuals: np.ndarray, parameters: int, scaled: bool) -> "IndexErrors":
-        """With the variances that one run's residuals, by year and series, show."""
-        count, r = self.used.sum(0), np.nan_to_num(residuals) * np.sqrt(self.weight)
-        freedom = self._spare(parameters)
-        if not self.weighted:
-            scale = np.sqrt(((r**2).sum() + USUAL_SD**2) / (freedom.sum() + 1)) if scaled else 1.0
-            return replace(self, extra=(r**2).sum(0) / freedom, scale=float(scale))
-        member = 1.0 * (self.survey[:, None] == np.arange(self.extra_shared.size))
-        several, seen = member.sum(0) > 1, self.used @ member > 0
-        shared = (self.shared * self.used) @ member / (self.used @ member).clip(min=1)
-        prior = USUAL_WORTH * ~(self.own + self.shared + self.ageing).any(0)
-        extra, extra_shared = self.extra, self.extra_shared.clip(min=0.01) * several
-        for _ in range(50):  # EM, with each year's shared error as the missing value
-            precision = self.used / (self.own + extra).clip(min=LEAST_SD**2)
-            variance = 1 / (precision @ member + 1 / (shared + extra_shared).clip(min=1e-12))
-            effect = (r * precision) @ member * variance
-            left = ((r - effect[:, self.survey]) ** 2 + variance[:, self.survey]) * self.used
-            excess = (left * (count / freedom) - self.own) * precision**2
-            excess = excess.sum(0) / (precision**2).sum(0).clip(min=1e-300)
-            extra = ((freedom * excess + prior * USUAL_SD**2) / (freedom + prior)).clip(min=0)
-            years = seen.sum(0).clip(min=3)
-            total = ((effect**2 + variance) * seen).sum(0) / (years - 1)
-            extra_shared = (total - shared.sum(0) / years).clip(min=1e-4) * several
-        return replace(self, extra=extra, extra_shared=extra_shared)
+    def estimated(self, fit: reml.Linearised) -> "IndexErrors":
+        """With the excess errors that one fit shows."""
+        surveys = reml.estimated(self._surveys, fit, self.weighted)
+        return replace(self, excess=tuple(survey.excess for survey in surveys))
+
+    def scaled(self, residuals: np.ndarray, parameters: int) -> "IndexErrors":
+        """With one SD for all values, which sets plain least squares against the penalties."""
+        usual = self._usual_weight / self._usual_weight[self.used.any(0)].max()
+        trust = (self.weight / self._usual_weight).clip(max=1)
+        squares = np.nansum(residuals**2 * trust, 0) @ usual + USUAL_SD**2
+        return replace(self, scale=float(np.sqrt(squares / (self._spare(parameters) @ usual + 1))))
+
+    def variance_of(self, pull: np.ndarray) -> float:
+        """That of the sum of the standardised residuals, each times its `pull`."""
+        ends = np.cumsum([block.years.size for block in self._blocks])
+        parts = zip(np.split(pull, ends[:-1]), self._blocks, self._surveys, strict=True)
+        return sum(
+            float(own @ block.whiten @ survey.covariance(survey.trust) @ (own @ block.whiten))
+            for own, block, survey in parts
+        )
 
     def _spare(self, parameters: int) -> np.ndarray:
         total = max(self.freedom.sum(), 1)
         return (self.freedom * (total - parameters) / total).clip(min=1)
 
     def noise(self, seed: int | None, draws: int, parameters: int) -> np.ndarray:
-        """Fresh errors. An estimated variance is itself drawn.
+        """Fresh errors of every kind but ageing. An estimated variance is itself drawn.
 
         Years come first in each stream, so that a retrospective's peels share their noise.
         """
-        (years, series), surveys = self.used.shape, self.extra_shared.size
-        freedom = self._spare(parameters) + USUAL_WORTH * self.weighted
-        by_survey = [freedom[self.survey == survey].max() for survey in range(surveys)]
-        freedom = np.append(freedom, by_survey)[:, None]
-        rank = stream(seed, "index variance").random((series + surveys, draws))
-        chi_squared = 2 * gammaincinv(freedom / 2, rank)
-        extra = np.append(self.extra, self.extra_shared)[:, None] * freedom / chi_squared
-        own = stream(seed, "index error").standard_normal((years, series, draws))
-        shared = stream(seed, "survey error").standard_normal((years, surveys, draws))
-        own *= np.sqrt(self.own[..., None] + extra[:series])
-        shared = shared[:, self.survey] * np.sqrt(
-            self.shared[..., None] + extra[series:][self.survey]
-        )
-        return (own + shared) / np.sqrt(np.where(self.used, self.weight, 1))[..., None]
+        (years, count), surveys = self.used.shape, self.survey.max() + 1
+        # A column for each series' own error, and then one for each survey's year effect.
+        variance, rho, freedom = np.zeros((3, count + surveys, 1))
+        freedom[:count, 0], doubt = self._spare(parameters), np.zeros(self.used.shape)
+        for survey in self._surveys:
+            series, effect = np.unique(survey.series), count + self.survey[survey.series[0]]
+            variance[series, 0], variance[effect], rho[series], rho[effect] = survey.excess
+            freedom[effect] = freedom[series].max()
+            doubt[survey.cells] = survey.covariance(survey.trust).diagonal() * (1 - survey.trust)
+        freedom = (freedom * (1 - rho**2) / (1 + rho**2)).clip(min=1) + USUAL_WORTH * self.weighted
+        rank = stream(seed, "index variance").random((count + surveys, draws))
+        excess = stream(seed, "excess error").standard_normal((years, count + surveys, draws))
+        for year in range(1, years):
+            excess[year] = rho * excess[year - 1] + np.sqrt(1 - rho**2) * excess[year]
+        excess *= np.sqrt(variance * freedom / (2 * gammaincinv(freedom / 2, rank)))
+        noise = excess[:, :count] + excess[:, count + self.survey]
+        if (own := self.own + doubt).any():
+            normal = stream(seed, "index error").standard_normal((years, count, draws))
+            noise += normal * np.sqrt(own)[..., None]
+        normal = stream(seed, "survey error").standard_normal((years, surveys, draws))
+        return noise + normal[:, self.survey] * np.sqrt(self.shared)[..., None]
+
+
+def _usual(weights: np.ndarray) -> float:
+    return float(np.sort(weights)[weights.size // 2]) if weights.size else 1.0
+
+
+def _indicators(labels: np.ndarray) -> np.ndarray:
+    group = np.unique(labels, axis=0, return_inverse=True)[1].ravel()
+    return np.eye(group.max() + 1)[group]

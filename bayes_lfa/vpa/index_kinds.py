@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_lfa.core.findings import Finding
+from bayes_lfa.vpa.index_checks import FEWEST_TO_JUDGE
 from bayes_lfa.vpa.run import Settings, run
 
 _MATTERS = 0.1  # a difference in the last year's log F
@@ -28,7 +29,8 @@ def with_weight_settled(
         residuals = result["index_residuals"]
         squares = (residuals**2).groupby("index").mean(...).clip(min=1e-12)
         years = residuals.notnull().groupby("index").mean(...) * residuals.sizes["year"]
-        misfit[kind] = float((years * np.log(squares)).sum())
+        # A few values may fit closely by luck, which must not settle the matter.
+        misfit[kind] = float((years * np.log(squares)).where(years >= FEWEST_TO_JUDGE).sum())
         last_f[kind] = float(result["mean_f"].isel(year=-1).median())
     best, worse = sorted(misfit, key=misfit.__getitem__)
     close = misfit[worse] - misfit[best] < _CLEAR

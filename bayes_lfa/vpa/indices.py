@@ -12,6 +12,7 @@ from bayes_lfa.core.errors import InputError, require_choice, spans
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.data.arrays import in_years, over_draws, refuse_cells
 from bayes_lfa.data.indices.coords import KINDS, by_year, surveys_of
+from bayes_lfa.vpa.ageing_error import passing_sd
 
 Indices = xr.DataArray | Sequence[xr.DataArray]
 FEWEST_YEARS = 3
@@ -211,4 +212,6 @@ def _stacked(series: list[_Series]) -> xr.DataArray:
     for key, values in about.items():
         if not np.array_equal(values, np.full(values.shape, _BY_YEAR.get(key, np.nan)), True):
             array.coords[key] = ("index", "year"), values
+    if from_total.any():
+        array.coords["passing_ageing_sd"] = ("index", "year"), passing_sd(array) * from_total
     return array

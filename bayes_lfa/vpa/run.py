@@ -172,7 +172,8 @@ def _last_year_f(
     if settings.terminal_f == "tune":
         tuned = _tuned(c, rule, inputs, settings, like)
         f, c = tuned.f, c.with_ratio(tuned.factor)
-        found += tuning_findings(tuned, inputs.indices, settings.shrinkage is not None)
+        shrunk = settings.shrinkage is not None
+        found += tuning_findings(tuned, inputs.indices, inputs.catch_at_age, shrunk)
     else:
         f = rule(c, flatten(inputs.terminal_f, like)[None])
     if settings.selectivity == "iterated":

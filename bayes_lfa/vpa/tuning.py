@@ -1,7 +1,7 @@
 """Terminal F by least squares on log abundance indices, for every draw at once.
 
 The weights come from one run on the mean of the draws. Each draw is then fitted to its own indices
-with fresh noise, which gives terminal F the spread of its sampling distribution.
+with fresh noise. That parametric bootstrap gives terminal F its sampling distribution.
 """
 
 from dataclasses import dataclass, replace
@@ -16,6 +16,7 @@ from bayes_lfa.vpa.cohorts import of_draws
 from bayes_lfa.vpa.index_errors import IndexErrors
 from bayes_lfa.vpa.least_squares import Solution, least_squares
 from bayes_lfa.vpa.problem import Problem, centre, side_by_side
+from bayes_lfa.vpa.reml import Linearised
 from bayes_lfa.vpa.terminal import HIGHEST_F, LOWEST_F, recent
 
 _BOUNDS = np.log(1e-9), np.log(HIGHEST_F)  # young ages' F can be very small
@@ -52,6 +53,18 @@ class _Fit:
             changes[len(rows) :, :young] = pulls
         return misfits[:, -1], np.divide(changes.T, _NUDGE, order="C")
 
+    def unweighted(self, log_f: np.ndarray) -> Linearised:
+        """The residuals and penalties of a fit to one draw, with their slopes."""
+        each = side_by_side(log_f, _NUDGE * np.eye(len(log_f), len(log_f) + 1, 1))
+        draws = np.zeros(each.shape[1], int)
+        seen, last, f = self.problem.outcome(each, draws)
+        residuals = np.nan_to_num(self.errors.residuals(self.observed - seen))
+        # The ridge is left out, as it is no statement of doubt.
+        pulls = self.problem.penalties(each, last, f, draws)[self.problem.levels :]
+        for rows in (residuals, pulls):
+            rows[..., 1:] = (rows[..., 1:] - rows[..., :1]) / _NUDGE
+        return Linearised(residuals, pulls)
+
     def solve(self, log_f: np.ndarray, within: float) -> Solution:
         bounds = np.empty((2, len(log_f), 1))
         bounds.T[:], bounds.T[:, : self.problem.levels] = (-np.inf, np.inf), _BOUNDS
@@ -81,6 +94,7 @@ class Tuned(NamedTuple):
     failed: np.ndarray
     residuals: np.ndarray
     typical: np.ndarray
+    error: float  # the standard error of the last fully selected log F
     shrunk: float
 
 
@@ -107,20 +121,27 @@ def _pilot(
         fit = _Fit(problem, errors, observed, 0 * problem.penalties(log_f, last, f))
         log_f = fit.solve(log_f, 0.03).x
         seen, last, f = problem.outcome(log_f)
-        errors = errors.estimated(errors.residuals(observed - seen)[..., 0], problem.levels, shrunk)
+        if errors.weighted:
+            errors = errors.estimated(fit.unweighted(log_f))
+        elif shrunk:
+            errors = errors.scaled(errors.residuals(observed - seen)[..., 0], problem.levels)
     fit = replace(fit, errors=errors)
-    return fit, fit.solve(log_f, 1e-3).x
+    log_f = fit.solve(log_f, 1e-3).x
+    if not errors.weighted:
+        fit = replace(fit, errors=errors.estimated(fit.unweighted(log_f)))
+    return fit, log_f
 
 
-def _shrunk_share(fit: _Fit, log_f: np.ndarray) -> float:
-    """How much of the variance of the last fully selected F is the shrinkage's own."""
-    if fit.problem.shrinkage is None:
-        return 0.0
+def _last_f_error(fit: _Fit, log_f: np.ndarray) -> tuple[float, float]:
+    """The standard error of the last fully selected log F, and the shrinkage's share in it."""
     slopes = fit.linearised(log_f, np.arange(1))[1][0]
     level, levels = np.zeros(len(log_f)), fit.problem.levels
     level[min(fit.problem.cohorts.full, levels - 1) : levels] = 1
-    pull = level @ np.linalg.pinv(slopes @ slopes.T) @ slopes
-    return float((pull[-2:] ** 2).sum() / max((pull**2).sum(), 1e-300))
+    pull = level / level.sum() @ np.linalg.pinv(slopes @ slopes.T) @ slopes
+    values = fit.errors.used.sum()
+    variance = fit.errors.variance_of(pull[:values]) + (pull[values + levels :] ** 2).sum()
+    shrunk = 0.0 if fit.problem.shrinkage is None else (pull[-2:] ** 2).sum()
+    return float(np.sqrt(variance)), float(shrunk / max((pull**2).sum(), 1e-300))
 
 
 def tune(
@@ -140,4 +161,4 @@ def tune(
     seen, last, _ = problem.outcome(log_f)
     factor, residuals = problem.factor(log_f), errors.residuals(observed - seen)
     typical = errors.residuals(pilot.observed - pilot.problem.outcome(start)[0])[..., 0]
-    return Tuned(last, factor, failed, residuals, typical, _shrunk_share(pilot, start))
+    return Tuned(last, factor, failed, residuals, typical, *_last_f_error(pilot, start))
