@@ -10,6 +10,7 @@ from bayes_lfa.inference.summary import INTERVAL, bands
 from bayes_lfa.report import style
 from bayes_lfa.report.stock import legend_below
 from bayes_lfa.vpa.indices import residuals_by_survey
+from bayes_lfa.vpa.next_year import with_next_year
 
 _AREA = 160  # square points, for a residual of 1
 
@@ -17,12 +18,12 @@ _AREA = 160  # square points, for a residual of 1
 @style.styled
 def index_fit(stock: xr.Dataset, *, interval: float = INTERVAL) -> Figure:
     """Each index of a tuned `vpa` against what the stock gives for it, relative to its own mean."""
-    residuals = residuals_by_survey(stock)
+    residuals, indices = residuals_by_survey(stock), with_next_year(stock)
     names = [name for name in residuals["index"].values if residuals.sel(index=name).count()]
     figure, axes = style.panels(len(names), 3, height=1.8, sharex=True)
     for ax, name in zip(axes, names, strict=True):
         off = residuals.sel(index=name).dropna("year", how="all")
-        seen = stock["indices"].sel(index=name, year=off["year"])
+        seen = indices.sel(index=name, year=off["year"])
         seen = seen / np.exp(np.log(bands(seen)["median"]).mean())
         points, drawn = bands(seen, interval), "draw" in off.dims
         label = f"VPA: median and {100 * interval:g}% band" if drawn else "VPA"

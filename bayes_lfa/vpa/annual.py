@@ -121,6 +121,7 @@ def vpa(
         F at the oldest age, by year, in place of that link.
     indices
         What `index_at_age` or `read_indices` gives, or a list of them. Draws carry their error.
+        Those of the year after the last catch are fitted to its survivors.
     shrinkage
         The SD of the last year's log F about that of the recent years, or True for 1. It also
         holds selectivity near its recent values, and the series' F within reach of M. By default
@@ -146,7 +147,8 @@ def vpa(
         ``numbers_at_age`` (at the start of the year), ``fishing_mortality``, ``recruits``,
         ``mean_f`` and ``terminal_f_decides``; as inputs allow, ``biomass``, ``ssb``,
         ``catch_biomass`` and ``index_residuals``; and the inputs as used, such as
-        ``catch_at_age`` and ``natural_mortality``.
+        ``catch_at_age`` and ``natural_mortality``. The year after the last catch has
+        ``next_indices`` and ``next_index_residuals``.
     """
     require_choice("equation", equation, ["baranov", "pope"])
     sources, doubt_oldest = listed(indices), plus_group is None and oldest_f is None
@@ -226,7 +228,8 @@ def vpa(
         m = float(inputs.natural_mortality.isel(age=-2).mean())
         found += unmarked_plus_group(pooled, m, oldest_f_ratio or 1)
     if sources:
-        inputs["indices"], doubts = checked_indices(sources, pooled, plus_group is not None)
+        series, doubts = checked_indices(sources, pooled, plus_group is not None)
+        inputs = inputs.assign(series)
         if population is not None and weight_at_length is not None and stock_weight is None:
             inputs = inputs.assign(index_weights(inputs, population, weight_at_length, plus_group))
         found += doubts

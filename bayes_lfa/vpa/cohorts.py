@@ -31,7 +31,9 @@ class Cohorts:
         start, length = self.seasons.window(self.m, self.pope)
         return np.stack([self.m * length, np.exp(-self.m * (1 - start - length))], 1)
 
-    def part(self, years: slice = slice(None), draws: Draws = slice(None)) -> "Cohorts":
+    def part(
+        self, years: slice | np.ndarray = slice(None), draws: Draws = slice(None)
+    ) -> "Cohorts":
         shares = self.seasons.shares
         part = replace(
             self,
@@ -129,11 +131,11 @@ def _spare_shares(catch: np.ndarray) -> np.ndarray:
         carried = np.where(keep, carried, caught)
         total = carried[-2:].sum(0)
         np.divide(carried[-2], total, out=shares[year], where=total > 0)
-        carried = _a_year_older(carried, plus_group=True)
+        carried = a_year_older(carried, plus_group=True)
     return shares
 
 
-def _a_year_older(numbers: np.ndarray, plus_group: bool) -> np.ndarray:
+def a_year_older(numbers: np.ndarray, plus_group: bool) -> np.ndarray:
     older = np.zeros_like(numbers)
     older[1:] = numbers[:-1]
     if plus_group:
@@ -211,5 +213,5 @@ def back_calculate(c: Cohorts, terminal: np.ndarray) -> tuple[np.ndarray, np.nda
     for year in range(1, len(n)):
         if not (whole or n[year, 1:].all()):
             survivors = n[year - 1] * np.exp(-f[year - 1] - c.m[year - 1])
-            n[year] = np.where(n[year] > 0, n[year], _a_year_older(survivors, c.plus_group))
+            n[year] = np.where(n[year] > 0, n[year], a_year_older(survivors, c.plus_group))
     return n, f

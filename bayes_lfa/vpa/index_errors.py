@@ -16,7 +16,7 @@ from bayes_lfa.core.uncertain import stream
 from bayes_lfa.data.indices.coords import by_year, surveys_of
 from bayes_lfa.vpa import reml
 from bayes_lfa.vpa.ageing_error import passing_correlation, passing_sd
-from bayes_lfa.vpa.reml import USUAL_SD, USUAL_WORTH
+from bayes_lfa.vpa.reml import LEAST_SD, USUAL_SD, USUAL_WORTH
 from bayes_lfa.vpa.survey_errors import Excess, SurveyErrors
 
 
@@ -46,6 +46,7 @@ class IndexErrors:
     weighted: bool
     excess: tuple[Excess, ...] = ()  # of each survey that is used
     scale: float = 1.0  # the SD that plain least squares divides by
+    dilution: np.ndarray | float = 1.0  # what plain least squares divides a weight by
 
     @classmethod
     def of(cls, indices: xr.DataArray, used: np.ndarray) -> "IndexErrors":
@@ -111,7 +112,7 @@ class IndexErrors:
                 root = np.linalg.cholesky(survey.covariance((weight / usual).clip(max=1)))
                 whiten = np.linalg.inv(root) * np.sqrt(weight.clip(min=usual))
             else:
-                whiten = np.diag(np.sqrt(weight) / self.scale)
+                whiten = np.diag(np.sqrt((self.weight / self.dilution)[survey.cells]) / self.scale)
             fitted = np.linalg.pinv(whiten @ design) @ whiten
             centre = np.eye(weight.size) - design @ fitted
             blocks.append(_Block(*survey.cells, centre, whiten - whiten @ design @ fitted))
@@ -143,6 +144,13 @@ class IndexErrors:
         """With the excess errors that one fit shows."""
         surveys = reml.estimated(self._surveys, fit, self.weighted)
         return replace(self, excess=tuple(survey.excess for survey in surveys))
+
+    def with_guess(self, variance: np.ndarray, residuals: np.ndarray) -> "IndexErrors":
+        """With a `variance` by series added to the last year, whose predicted index is a guess."""
+        guess = np.zeros(self.used.shape)
+        guess[-1] = variance
+        usual = np.nansum(residuals[:-1] ** 2, 0) / self.used[:-1].sum(0).clip(min=1)
+        return replace(self, own=self.own + guess, dilution=1 + guess / usual.clip(min=LEAST_SD**2))
 
     def scaled(self, residuals: np.ndarray, parameters: int) -> "IndexErrors":
         """With one SD for all values, which sets plain least squares against the penalties."""
@@ -180,16 +188,27 @@ class IndexErrors:
             doubt[survey.cells] = survey.covariance(survey.trust).diagonal() * (1 - survey.trust)
         freedom = (freedom * (1 - rho**2) / (1 + rho**2)).clip(min=1) + USUAL_WORTH * self.weighted
         rank = stream(seed, "index variance").random((count + surveys, draws))
-        excess = stream(seed, "excess error").standard_normal((years, count + surveys, draws))
-        for year in range(1, years):
-            excess[year] = rho * excess[year - 1] + np.sqrt(1 - rho**2) * excess[year]
-        excess *= np.sqrt(variance * freedom / (2 * gammaincinv(freedom / 2, rank)))
-        noise = excess[:, :count] + excess[:, count + self.survey]
-        if (own := self.own + doubt).any():
-            normal = stream(seed, "index error").standard_normal((years, count, draws))
-            noise += normal * np.sqrt(own)[..., None]
-        normal = stream(seed, "survey error").standard_normal((years, surveys, draws))
-        return noise + normal[:, self.survey] * np.sqrt(self.shared)[..., None]
+        variance = variance * freedom / (2 * gammaincinv(freedom / 2, rank))
+        own = stream(seed, "index error").standard_normal((years, count, draws))
+        shared = stream(seed, "survey error").standard_normal((years, surveys, draws))
+        effects = count + self.survey
+        noise = _in_streaks(own, self.own + doubt, variance[:count], rho[:count])
+        return noise + _in_streaks(
+            shared[:, self.survey], self.shared, variance[effects], rho[effects]
+        )
+
+
+def _in_streaks(
+    normal: np.ndarray, independent: np.ndarray, variance: np.ndarray, rho: np.ndarray
+) -> np.ndarray:
+    """An AR(1) error plus an `independent` one, with `normal` as a Kalman filter's innovations."""
+    errors, mean, unknown = np.empty(normal.shape), np.zeros(variance.shape), variance
+    for year, innovation in enumerate(normal):
+        total = (unknown + independent[year, :, None]).clip(min=1e-300)
+        errors[year] = mean + np.sqrt(total) * innovation
+        mean = rho * (mean + unknown / np.sqrt(total) * innovation)
+        unknown = rho**2 * unknown * (1 - unknown / total) + (1 - rho**2) * variance
+    return errors
 
 
 def _usual(weights: np.ndarray) -> float:

@@ -13,6 +13,7 @@ from bayes_lfa.core.findings import Finding
 from bayes_lfa.data.arrays import in_years, over_draws, refuse_cells
 from bayes_lfa.data.indices.coords import KINDS, by_year, surveys_of
 from bayes_lfa.vpa.ageing_error import passing_sd
+from bayes_lfa.vpa.next_year import set_apart, with_next_year
 
 Indices = xr.DataArray | Sequence[xr.DataArray]
 FEWEST_YEARS = 3
@@ -51,30 +52,25 @@ def listed(indices: Indices | None) -> list[xr.DataArray]:
 
 def checked_indices(
     arrays: list[xr.DataArray], catch: xr.DataArray, plus_group: bool
-) -> tuple[xr.DataArray, list[Finding]]:
-    """The series over the catch's years, and findings on what was assumed or left out."""
+) -> tuple[dict[str, xr.DataArray], list[Finding]]:
+    """The series over the catch's years and the next, and findings on what was assumed or left."""
     years, (first, last) = catch["year"].values, catch["age"].values[[0, -1]].tolist()
-    found = []
-    series = [one for array in arrays for one in _series_of(array, years)]
+    series = [one for array in arrays for one in _series_of(array, np.append(years, years[-1] + 1))]
     seen = np.concatenate([_years_of(array) for array in arrays])
     if not np.isin(seen, years).any():
         raise InputError(
             f"The indices are for {spans(seen)}, and the catch for {spans(years)}. Tuning needs "
             "years that have both."
         )
-    if (unused := np.setdiff1d(seen, years)).size:
-        message = (
-            f"The indices for {spans(unused)} are not used, as there is no catch for those years."
-        )
-        found.append(Finding("index_years_unused", message))
-    found += _unstated(series)
+    found = _unstated(series)
     series, pooled = _within_ages(series, first, last, plus_group)
     array = _stacked(series)
     refuse_cells("An index", array.fillna(1), array.fillna(1) >= 0, "Leave it blank instead.")
     time = array["time_of_year"]
     refuse_cells("time_of_year", time, (time >= 0) & (time <= 1), "Give a fraction of a year.")
+    array, unused = _within_reach(array, seen, first)
     zero = (array == 0).all(over_draws(array))
-    if where := in_years(array["index"].values, zero.values, years):
+    if where := in_years(array["index"].values, zero.values, array["year"].values):
         message = (
             f"An index is 0, which has no logarithm, so these values are left out: {where}. "
             "If the stock was really scarce then, give half of the smallest value, with a large cv."
@@ -84,18 +80,43 @@ def checked_indices(
     counts = array.notnull().any(over_draws(array)).sum("year")
     if (short := dict.fromkeys(array["survey"].values[counts.values < FEWEST_YEARS])).keys():
         message = (
-            f"Some of {', '.join(short)} has under {FEWEST_YEARS} values in the catch's years. "
+            f"Some of {', '.join(short)} has under {FEWEST_YEARS} values that can be used. "
             "The first only sets its catchability, so it says little or nothing."
         )
         found.append(Finding("index_short", message))
-    return array, [*found, *pooled]
+    return set_apart(array), [*unused, *found, *pooled]
+
+
+def _within_reach(
+    array: xr.DataArray, seen: np.ndarray, first_age: int
+) -> tuple[xr.DataArray, list[Finding]]:
+    """After the last catch a VPA knows only its survivors, and those only for a year."""
+    years = array["year"].values
+    blind = (array["max_age"] <= first_age) | array["kind"].str.startswith("cpue")
+    array, given = array.where((array["year"] < years[-1]) | ~blind.variable), array
+    before, after = (
+        dict.fromkeys(x["survey"].values[x.isel(year=-1).notnull().any(over_draws(x))].tolist())
+        for x in (given, array)
+    )
+    notes = []
+    if (unused := np.setdiff1d(seen, years if before else years[:-1])).size:
+        notes.append(
+            f"The indices for {spans(unused)} are not used, as there is no catch for those years. "
+            "Of later years, only the first can be used, for series that also have earlier values."
+        )
+    if lost := [survey for survey in before if survey not in after]:
+        notes.append(
+            f"The values of {', '.join(lost)} for {years[-1]} are not used. With no catch for that "
+            "year, a VPA predicts neither its recruits nor its catch per unit of effort."
+        )
+    return array, [Finding("index_years_unused", " ".join(notes))] * bool(notes)
 
 
 def residuals_by_survey(stock: xr.Dataset) -> xr.DataArray:
     """A tuned stock's residuals, with each series' ``survey`` and its ``ages`` as text."""
     if not isinstance(stock, xr.Dataset) or "index_residuals" not in stock:
         raise InputError('This stock was not tuned. Give the result of vpa(terminal_f="tune").')
-    residuals, last = stock["index_residuals"], int(stock["age"][-1])
+    residuals, last = with_next_year(stock, "index_residuals"), int(stock["age"][-1])
     bounds = zip(stock["min_age"].values, stock["max_age"].values.clip(max=last), strict=True)
     ages = [spans(range(int(low), int(high) + 1)) for low, high in bounds]
     survey = surveys_of(residuals)
@@ -121,7 +142,8 @@ def _series_of(array: xr.DataArray, years: np.ndarray) -> Iterator[_Series]:
             yield _Series(name, survey or name, kind, *ages, values, own)
             continue
         name = "survey" if name == "index" else name
-        if values.notnull().any():
+        by_age = bool(values.isel(year=slice(-1)).notnull().any())  # one value only sets its q
+        if by_age:
             for age in values["age"].values.tolist():
                 oldest = np.inf if age == array.attrs.get("plus_group") else age
                 at_age = values.sel(age=age, drop=True)
@@ -131,8 +153,8 @@ def _series_of(array: xr.DataArray, years: np.ndarray) -> Iterator[_Series]:
             .reset_coords(drop=True)
             .where(values.count(set(values.dims) - {"year"}) == 0)
         )
-        if rest.notnull().any():
-            name += " total" * bool(values.notnull().any())
+        if rest[:-1].notnull().any():
+            name += " total" * by_age
             yield _Series(name, name, kind, np.nan, np.inf, rest, own)
 
 
@@ -202,16 +224,12 @@ def _stacked(series: list[_Series]) -> xr.DataArray:
     }
     array = array.assign_coords({name: ("index", values) for name, values in labels.items()})
     about = {key: np.array([x.about[key] for x in series]) for key in _BY_YEAR}
-    time = np.nan_to_num(about.pop("time_of_year"))  # an unknown time is the start of the year
-    steady = (time == time[:, :1]).all()
-    array.coords["time_of_year"] = ("index", time[:, 0]) if steady else (("index", "year"), time)
+    about["time_of_year"] = np.nan_to_num(about["time_of_year"])  # unknown is the year's start
     if (from_total := np.array([[x.from_total] for x in series])).any():
         logs = array.copy(data=np.log(array.values.clip(min=1e-300)))
         spread = logs.std(over_draws(logs), skipna=False).fillna(0).values
         about["ageing_sd"] = np.where(from_total, spread, np.nan)
-    for key, values in about.items():
-        if not np.array_equal(values, np.full(values.shape, _BY_YEAR.get(key, np.nan)), True):
-            array.coords[key] = ("index", "year"), values
+    array = array.assign_coords({key: (("index", "year"), x) for key, x in about.items()})
     if from_total.any():
         array.coords["passing_ageing_sd"] = ("index", "year"), passing_sd(array) * from_total
     return array

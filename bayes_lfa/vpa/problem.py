@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_lfa.vpa.cohorts import Cohorts, Draws, back_calculate
+from bayes_lfa.vpa.cohorts import Cohorts, Draws, a_year_older, back_calculate, of_draws
 from bayes_lfa.vpa.shrinkage import Shrinkage
-from bayes_lfa.vpa.sighting import RECENT_RECRUITS, Seen, Sighting
+from bayes_lfa.vpa.sighting import RECENT_RECRUITS, Seen, Sighting, last_repeated, recent_recruits
 from bayes_lfa.vpa.terminal import Rule
 
 EVERY = slice(None)
@@ -43,9 +43,16 @@ class Problem:
             sightings=[replace(one, worth=centre(one.worth)) for one in self.sightings],
         )
 
+    @property
+    def ahead(self) -> bool:
+        """Whether the indices include the year after the last catch."""
+        return len(self.sightings[0].time) > len(self.cohorts.catch)
+
     @cached_property
     def _seen(self) -> list[Seen]:
-        return [sighting.of(self.cohorts, self.entry) for sighting in self.sightings]
+        c, years = self.cohorts, len(self.cohorts.catch)
+        c = c.part(last_repeated(years, years + 1)) if self.ahead else c
+        return [sighting.of(c, self.entry) for sighting in self.sightings]
 
     @property
     def levels(self) -> int:
@@ -61,6 +68,14 @@ class Problem:
         """``ln X`` as (year, series, draw); the last year's F; and F in every year."""
         last, n, f = self._stock(log_f, EVERY, draws)
         return self._log_indices(n, f, EVERY, draws), last, f
+
+    def unknown_recruits(self, log_f: np.ndarray) -> np.ndarray:
+        """By series, the variance that next year's recruits add to one draw's last ``ln X``."""
+        _, n, f = self._stock(log_f, EVERY, EVERY)
+        logs = np.log(n[:, 0][n[:, 0] > 0])
+        sd = logs.std() * np.sqrt(1 + 1 / RECENT_RECRUITS)
+        low, high = (self._log_indices(n, f, EVERY, EVERY, np.exp(x))[-1, :, 0] for x in (-sd, sd))
+        return np.nan_to_num((high - low) / 2) ** 2
 
     def penalties(
         self, log_f: np.ndarray, last: np.ndarray, f: np.ndarray, draws: Draws = EVERY
@@ -118,8 +133,21 @@ class Problem:
         last = self.rule.part(draws)(c, np.exp(log_f[: self.levels]))
         return last, *back_calculate(c, last)
 
-    def _log_indices(self, n: np.ndarray, f: np.ndarray, years: slice, draws: Draws) -> np.ndarray:
-        seen = np.stack([series.part(years, draws)(n, f) for series in self._seen], axis=1)
+    def _log_indices(
+        self, n: np.ndarray, f: np.ndarray, years: slice, draws: Draws, strength: float = 1.0
+    ) -> np.ndarray:
+        """A year with no catch has the last F, and recruits of a `strength` relative to recent."""
+        known = len(n)
+        if self.ahead:
+            z = f[-1] + of_draws(self.cohorts.m[-1], draws)
+            then = a_year_older(n[-1] * np.exp(-z), self.cohorts.plus_group)
+            then[0] = strength * recent_recruits(n)
+            n, f, years = (
+                np.vstack([n, then[None]]),
+                np.vstack([f, f[-1:]]),
+                slice(-known - 1, None),
+            )
+        seen = np.stack([series.part(years, draws)(n, f, known) for series in self._seen], axis=1)
         seen[seen <= 0] = np.nan
         return np.log(seen, out=seen)
 

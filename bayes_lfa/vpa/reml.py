@@ -14,7 +14,7 @@ from bayes_lfa.vpa.survey_errors import Excess, SurveyErrors
 
 USUAL_SD, USUAL_WORTH = 0.3, 2  # a variance starts with two residuals of its usual size
 LEAST_SD = 0.03  # so that no value is taken as exact
-MOST_AUTOCORRELATION, AUTOCORRELATION_SD = 0.9, 0.5  # its limit, and its prior's SD about 0
+MOST_AUTOCORRELATION, AUTOCORRELATION_SD = 0.9, 1.0  # its limit, and its prior's SD about 0
 _STEPS, _SETTLED = 20, 0.25  # a step's length, in standard errors
 
 

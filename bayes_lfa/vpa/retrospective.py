@@ -9,6 +9,7 @@ import xarray as xr
 from bayes_lfa.core.causes import by_cause
 from bayes_lfa.core.errors import InputError, require_whole, spans
 from bayes_lfa.core.findings import Finding, announce, attach, findings
+from bayes_lfa.vpa.next_year import without_last
 from bayes_lfa.vpa.run import TOTALS, inputs_of, run
 
 REVISION = 1.3  # a factor, up or down, that is worth a warning
@@ -19,7 +20,8 @@ def retrospective(stock: xr.Dataset, *, peels: int = 5) -> xr.Dataset:
     """Repeat a VPA without its last 1, 2, ... years, and give Mohn's (1999) rho.
 
     Rho is the mean over peels of ``peel / full - 1`` in each peel's last year. Every peel keeps
-    the stock's settings and draws. The ageing is not repeated.
+    the stock's settings and draws. The ageing is not repeated. An index that runs a year beyond
+    the last catch does so in every peel.
 
     Parameters
     ----------
@@ -53,7 +55,7 @@ def retrospective(stock: xr.Dataset, *, peels: int = 5) -> xr.Dataset:
     for peel in range(int(peels) + 1):
         # A stock whose draws were thinned is tuned again, to share its noise with the peels.
         again = peel or settings.terminal_f == "tune"
-        result = run(inputs.isel(year=slice(-peel or None)), settings) if again else stock
+        result = run(without_last(inputs, peel), settings) if again else stock
         for fault in (f for f in findings(result) if peel and f.untrustworthy):
             faults.setdefault(fault.code, {})[int(result.year[-1])] = fault
         totals = result[[name for name in TOTALS if name in result]]

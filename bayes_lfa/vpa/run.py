@@ -13,6 +13,7 @@ from bayes_lfa.data.arrays import DEFAULT_DRAWS, draws_of, flatten, over_draws, 
 from bayes_lfa.vpa import checks, terminal
 from bayes_lfa.vpa.cohorts import Cohorts, back_calculate
 from bayes_lfa.vpa.index_checks import tuning_findings
+from bayes_lfa.vpa.next_year import is_ahead, with_next_year
 from bayes_lfa.vpa.problem import Problem
 from bayes_lfa.vpa.shrinkage import Shrinkage
 from bayes_lfa.vpa.sighting import sightings
@@ -22,7 +23,7 @@ from bayes_lfa.vpa.tuning import Tuned, tune
 INPUTS = (
     *("catch_at_age", "natural_mortality", "terminal_f", "selectivity", "oldest_f"),
     *("stock_weight", "catch_weight", "maturity", "indices", "spawning_weight", "oldest_f_ratio"),
-    *("weight_at_index", "f_before_spawning", "m_before_spawning"),
+    *("weight_at_index", "f_before_spawning", "m_before_spawning", "next_indices"),
 )
 TOTALS = ("recruits", "mean_f", "biomass", "ssb")
 _CARRIED = ("calendar", "landed", "landed_as", "life_history")  # attrs, from inputs to stock
@@ -131,11 +132,11 @@ def _with_default_ages(inputs: xr.Dataset, settings: Settings, like: xr.DataArra
 def _tuned(
     c: Cohorts, rule: terminal.Rule, inputs: xr.Dataset, settings: Settings, like: xr.DataArray
 ) -> Tuned:
-    indices, shrinkage = inputs.indices, None
+    indices, shrinkage = with_next_year(inputs), None
     if settings.shrinkage is not None:
         by_age = np.ones(inputs.sizes["age"] - 1) if rule.how == "free" else None
         shrinkage = Shrinkage(settings.shrinkage, rule.years, by_age)
-    seen = sightings(inputs, like, settings.m_before_spawning, settings.f_before_spawning)
+    seen = sightings(inputs, indices, like, settings.m_before_spawning, settings.f_before_spawning)
     problem = Problem(
         c,
         rule,
@@ -173,7 +174,7 @@ def _last_year_f(
         tuned = _tuned(c, rule, inputs, settings, like)
         f, c = tuned.f, c.with_ratio(tuned.factor)
         shrunk = settings.shrinkage is not None
-        found += tuning_findings(tuned, inputs.indices, inputs.catch_at_age, shrunk)
+        found += tuning_findings(tuned, with_next_year(inputs), inputs.catch_at_age, shrunk)
     else:
         f = rule(c, flatten(inputs.terminal_f, like)[None])
     if settings.selectivity == "iterated":
@@ -276,7 +277,11 @@ def run(inputs: xr.Dataset, settings: Settings) -> xr.Dataset:
         stock["oldest_f_factor"] = unflatten(tuned.factor, like)
     if tuned is not None:
         names = inputs["index"].values
-        stock["index_residuals"] = unflatten(tuned.residuals, like, year=years, index=names)
+        stock["index_residuals"] = unflatten(
+            tuned.residuals[: years.size], like, year=years, index=names
+        )
+        if is_ahead(inputs):
+            stock["next_index_residuals"] = unflatten(tuned.residuals[-1], like, index=names)
     stock.attrs = {
         **units,
         **plus,

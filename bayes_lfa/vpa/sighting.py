@@ -14,6 +14,11 @@ from bayes_lfa.vpa.cohorts import Cohorts, Draws, of_draws
 RECENT_RECRUITS = 5  # years, whose mean stands in for recruits that have not yet entered
 
 
+def recent_recruits(n: np.ndarray) -> np.ndarray:
+    """By draw. The last year's are left out, as they are the least well known."""
+    return n[-RECENT_RECRUITS - 1 : -1, 0].mean(0)
+
+
 def _part(values: np.ndarray, years: slice, draws: Draws) -> np.ndarray:
     return values[years] if values.shape[-1] == 1 else of_draws(values[years], draws)
 
@@ -34,13 +39,14 @@ class Surveyed:
         younger = {lead: _part(x, years, draws) for lead, x in self.younger.items()}
         return Surveyed(self.ages, worth, taken, acted, younger, self.guessed)
 
-    def __call__(self, n: np.ndarray, f: np.ndarray) -> np.ndarray:
-        """The index by year and draw."""
+    def __call__(self, n: np.ndarray, f: np.ndarray, known: int) -> np.ndarray:
+        """The index by year and draw. The first `known` years have a catch, and so recruits."""
         left = spared(self.taken, self.acted * f[:, self.ages])
-        total, recruits = (n[:, self.ages] * left * self.worth).sum(1), n[:, 0]
+        total, recruits = (n[:, self.ages] * left * self.worth).sum(1), n[:known, 0]
         for lead, worth in self.younger.items():
-            usual = recruits[-RECENT_RECRUITS - 1 : -1].mean(0) if self.guessed else np.nan
-            total += np.vstack([recruits, np.full((lead, n.shape[-1]), usual)])[lead:] * worth
+            usual = recent_recruits(n[:known]) if self.guessed else np.nan
+            later = np.full((lead + len(n) - known, n.shape[-1]), usual)
+            total += np.vstack([recruits, later])[lead:] * worth
         return total
 
 
@@ -54,7 +60,7 @@ class PerEffort:
     def part(self, years: slice, draws: Draws) -> "PerEffort":
         return replace(self, caught=_part(self.caught, years, draws))
 
-    def __call__(self, n: np.ndarray, f: np.ndarray) -> np.ndarray:
+    def __call__(self, n: np.ndarray, f: np.ndarray, known: int) -> np.ndarray:
         return self.caught / f[:, self.full : -1].mean(1).clip(min=1e-300) * f.any(1)
 
 
@@ -100,11 +106,21 @@ class Sighting:
         return np.exp(m * (lead - self.time[:, 0])) * worth
 
 
+def last_repeated(caught: int, seen: int) -> np.ndarray:
+    """For each year of the indices, that of the catch whose rates, seasons and weights it takes."""
+    return np.arange(seen).clip(max=caught - 1)
+
+
 def sightings(
-    inputs: xr.Dataset, like: xr.DataArray, spawning: float, fished: float | None
+    inputs: xr.Dataset,
+    indices: xr.DataArray,
+    like: xr.DataArray,
+    spawning: float,
+    fished: float | None,
 ) -> list[Sighting]:
     """Each series of a stock's indices. `spawning` and `fished` time an index of SSB."""
-    indices, sizes = inputs["indices"], {dim: inputs.sizes[dim] for dim in ("year", "age")}
+    sizes = {dim: inputs.sizes[dim] for dim in ("year", "age")}
+    years = last_repeated(sizes["year"], indices.sizes["year"])
     times, first, found = by_year(indices, "time_of_year", 0), int(inputs["age"][0]), []
     for i, name in enumerate(indices["index"].values.tolist()):
         one = inputs.isel(index=i)
@@ -116,7 +132,8 @@ def sightings(
                 f"The index {name!r} is of {kind}, so the VPA needs "
                 f"{needed.get(kind, 'stock_weight')}. Give that, or weight_at_length."
             )
-        time = np.full(sizes["year"], spawning) if kind == "ssb" else times[i]
+        time = np.full(years.size, spawning) if kind == "ssb" else times[i]
+        by_draw = like if "draw" in worth.dims else xr.DataArray(0.0)
         found.append(
             Sighting(
                 low=int(one["min_age"]) - first
@@ -124,7 +141,7 @@ def sightings(
                 else max(int(one["min_age"]) - first, 0),
                 high=int(one["max_age"]) - first,
                 time=time[:, None, None],
-                worth=flatten(worth, like if "draw" in worth.dims else xr.DataArray(0.0), **sizes),
+                worth=flatten(worth, by_draw, **sizes)[years],
                 by_weight=kind == "biomass",
                 commercial=kind.startswith("cpue"),
                 fished=fished if kind == "ssb" else None,

@@ -115,16 +115,19 @@ def _pilot(
             f"{errors.used.sum()} index values cannot fix {problem.levels} terminal F and their "
             "own catchabilities. Add years, or give the selectivity."
         )
-    for _ in range(3 if errors.weighted or shrunk else 1):
+    for turn in range(3 if errors.weighted or shrunk else 1):
         if problem.shrinkage is not None:
             problem = replace(problem, shrinkage=problem.shrinkage.estimated(c, f))
         fit = _Fit(problem, errors, observed, 0 * problem.penalties(log_f, last, f))
         log_f = fit.solve(log_f, 0.03).x
         seen, last, f = problem.outcome(log_f)
+        residuals = errors.residuals(observed - seen)[..., 0]
+        if problem.ahead and not turn:
+            errors = errors.with_guess(problem.unknown_recruits(log_f), residuals)
         if errors.weighted:
             errors = errors.estimated(fit.unweighted(log_f))
         elif shrunk:
-            errors = errors.scaled(errors.residuals(observed - seen)[..., 0], problem.levels)
+            errors = errors.scaled(residuals, problem.levels)
     fit = replace(fit, errors=errors)
     log_f = fit.solve(log_f, 1e-3).x
     if not errors.weighted:
