@@ -59,8 +59,8 @@ def tuning_findings(
         "tuning_failed", tuned.failed, "The indices do not settle terminal F", remedy
     )
     years, q_from = indices["year"].values, by_year(indices, "q_from", 0).T
-    logs = indices.copy(data=np.log(indices.values.clip(min=1e-300)))
-    logs = logs.mean(over_draws(indices)).transpose("year", "index").values
+    drawn = indices.copy(data=np.log(indices.values.clip(min=1e-300)))
+    logs = drawn.mean(over_draws(indices)).transpose("year", "index").values
     residuals, flat = np.full((2, *logs.shape), np.nan)
     seen = np.isfinite(tuned.typical)
     for column, start in {(j, q_from[i, j]) for i, j in np.argwhere(seen)}:

@@ -91,6 +91,24 @@ def test_a_stock_that_is_cut_short_does_not_take_it_for_another_years():
     np.testing.assert_allclose(lfa.retrospective(stock, peels=1).mean_f[0], 0.4, rtol=1e-3)
 
 
+def test_an_index_at_age_has_it_too_and_holds_it_when_ageing_is_held():
+    n, catch = simulated(rng := np.random.default_rng(0))
+    labels = {
+        "chain": [0],
+        "draw": range(10),
+        "index": ["trawl"],
+        "year": YEARS,
+        "age": range(1, 8),
+    }
+    index = xr.DataArray(n * rng.lognormal(0, 0.1, (1, 10, 1, *n.shape)), labels, list(labels))
+    index = index.assign_coords(total=(("index", "year"), n.sum(1)[None]), kind="numbers", cv=0.1)
+    stock = lfa.vpa(catch, terminal_f="tune", indices=index, **BIOLOGY)
+    assert stock.next_index_residuals.count() == 10 * 6
+    assert stock.mean_f[..., -1].median() == pytest.approx(0.4, rel=0.2)
+    spread = np.log(lfa.uncertainty_sources(stock).ssb.isel(year=-1)).std(["chain", "draw"])
+    assert spread.sel(source="natural_mortality") < 1e-9 < spread.sel(source="ageing")
+
+
 def test_it_is_tabled_and_drawn():
     n, catch = simulated(rng := np.random.default_rng(1))
     stock = tuned(catch, rows(n @ WEIGHT * rng.lognormal(0, 0.2, 31), 2020), "biomass", draws=20)
