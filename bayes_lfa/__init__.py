@@ -52,6 +52,7 @@ from bayes_lfa.report.comparison import compare_runs
 from bayes_lfa.report.page import write_report
 from bayes_lfa.simulation import simulate_stock
 from bayes_lfa.vpa import (
+    catchability,
     maturity_at_age,
     retrospective,
     seasonal_vpa,
@@ -76,6 +77,7 @@ __all__ = [
     "aic_table",
     "assess",
     "catch_at_age",
+    "catchability",
     "classical",
     "classical_recruitment",
     "compare_fits",

@@ -1,12 +1,14 @@
-"""Assess four real stocks from their lengths, and compare with their published assessments.
+"""Assess seven real stocks from their lengths, and compare with their published assessments.
 
-    python benchmarks/real_stocks.py FOLDER [STOCK ...] [--seed N]
+    python benchmarks/real_stocks.py FOLDER [STOCK ...] [--seed N] [--catchability MEDIAN CV]
 
-The settings are in benchmarks/stocks, and read the reference data in ../shared. Each length fit is
-kept in FOLDER and used again. The published figures are estimates too.
+It reads the reference data in ../shared. Four stocks have their settings in benchmarks/stocks, and
+the others run as they stand. Each goes on to catch options, and its length fit is kept in FOLDER
+and used again. The published figures are estimates too.
 """
 
 import argparse
+import re
 import time
 import warnings
 from pathlib import Path
@@ -18,6 +20,22 @@ import bayes_lfa as lfa
 
 SETTINGS = Path(__file__).resolve().parent / "stocks"
 DATA = Path(__file__).resolve().parents[2] / "shared" / "stocks"
+
+
+def model_file(name, folder, catchability=None):
+    """The stock's settings, written into `folder`, with a projection and any catchability."""
+    own = SETTINGS / f"{name}.toml"
+    source = own if own.exists() else DATA / name / "model.toml"
+    text = re.sub(
+        r'"([^"]+\.csv)"',
+        lambda file: f'"{(source.parent / file[1]).resolve().as_posix()}"',
+        source.read_text(encoding="utf-8"),
+    )
+    if catchability:
+        prior = "catchability = {{ median = {}, cv = {} }}".format(*catchability)
+        text = text.replace("[survey]\n", f"[survey]\n{prior}\n")
+    (path := folder / f"{name}.toml").write_text(f"{text}\n[projection]\n", encoding="utf-8")
+    return path
 
 
 def compared(stock, published):
@@ -50,7 +68,8 @@ def misaged(catch, otoliths):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("stocks", nargs="*", default=sorted(x.stem for x in SETTINGS.iterdir()))
+    parser.add_argument("stocks", nargs="*", default=sorted(x.name for x in DATA.iterdir()))
+    parser.add_argument("--catchability", type=float, nargs=2)
     parser.add_argument("--seed", type=int, default=1)
     given = parser.parse_args()
     warnings.simplefilter("ignore", lfa.AssessmentWarning)
@@ -58,7 +77,8 @@ if __name__ == "__main__":
     for name in given.stocks:
         saved, begun = given.folder / f"{name}.nc", time.perf_counter()
         fit = lfa.load(saved)["mixture"] if saved.exists() else None
-        run = lfa.assess(SETTINGS / f"{name}.toml", seed=given.seed, fit=fit, progress=False)
+        path = model_file(name, given.folder, given.catchability)
+        run = lfa.assess(path, seed=given.seed, fit=fit, progress=False)
         print(f"\n{name}: {time.perf_counter() - begun:.0f} s{', from a saved fit' * bool(fit)}")
         lfa.save(run, saved)
         print(run["mixture"].convergence)
@@ -68,6 +88,8 @@ if __name__ == "__main__":
         if (later := int(run["stock"].year[-1]) - published.index[-1]) > 0:
             print(f"With the catch only to {published.index[-1]}, as that assessment had:")
             print(compared(run["retrospective"].sel(peel=later), published).round(2).to_string())
+        print(lfa.summarize(lfa.catchability(run["stock"])).dropna().round(2).to_string())
+        print({x: round(float(run["stock"][x]), 2) for x in run["stock"] if "level_from" in x})
         rho = run["retrospective"].mohns_rho.median(["chain", "draw"]).to_series()
         print("Mohn's rho:", rho.round(2).to_dict(), flush=True)
         if (otoliths := DATA / name / "otolith_catch_at_age.csv").exists():

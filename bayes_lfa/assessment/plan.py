@@ -22,6 +22,7 @@ from bayes_lfa.data.frequencies.weighing import unsampled_years
 from bayes_lfa.data.indices.coords import surveys_of
 from bayes_lfa.data.rates import listed, survey_ages
 from bayes_lfa.mixture import LengthMixture
+from bayes_lfa.mixture.layout import lay_out
 
 LONGEST_GAP = 10  # years with neither survey nor landings; a longer one is a mistyped year
 
@@ -78,6 +79,7 @@ def read_plan(path: Path) -> Plan:
                 growth=settings.growth.varies,
                 years=years,
                 priors=settings.priors,
+                **_fishery(settings, survey, landings, totals),
                 **settings.survey.given("likelihood", "max_ess", "selectivity", "aged"),
                 **life.given("ages", "plus_group", "proportions"),
                 **settings.growth.given(but=("varies",)),
@@ -94,6 +96,40 @@ def read_plan(path: Path) -> Plan:
             several = len(settings.vpa.indices) + (totals is not None) > 1
             inputs["indices"] = [_index(one, calendar, several) for one in settings.vpa.indices]
     return Plan(path, text, settings, calendar, survey, landings, mixture, inputs, totals)
+
+
+def _fishery(
+    settings: Settings, survey: LengthData, landings: LengthData | None, totals: xr.DataArray | None
+) -> dict[str, Any]:
+    """What the length model can use of M, the landings and the survey's totals."""
+    assert settings.survey is not None
+    life, m = settings.life_history, settings.life_history.natural_mortality
+    m = read_at_age(m) if isinstance(m, Path) else _labelled(m, settings, survey)
+    found = {"natural_mortality": m}
+    if m is not None and landings is not None:
+        found |= {"landings": landings, "totals": totals} | life.given("weight_at_length")
+        found |= settings.survey.given("catchability") if totals is not None else {}
+    return found
+
+
+def _labelled(m: Any, settings: Settings, survey: LengthData) -> Any:
+    """A list of M that does not fit the survey's ages runs along the VPA's."""
+    life, vpa, values = settings.life_history, settings.vpa, listed(m)
+    if values is None or vpa is None:
+        return m
+    choices = survey_ages(lay_out(survey, life.ages, life.plus_group, ()).ages, life.plus_group)
+    if len(values) in map(len, choices):
+        return m
+    first = (vpa.plus_group or choices[0][-1]) + 1 - len(values)
+    if vpa.plus_group is None and vpa.recruit_age is not None:
+        first = vpa.recruit_age
+    return _along(m, first + np.arange(len(values)))
+
+
+def _along(given: Any, ages: np.ndarray) -> Any:
+    """A plain list, or a lognormal that has one for its median, labelled with these ages."""
+    by_age = pd.Series(listed(given), pd.Index(ages, name="age"))
+    return by_age if listed(given) is given else given | {"median": by_age}
 
 
 def _index(section: Index, calendar: Calendar | None, several: bool) -> xr.DataArray:
@@ -119,8 +155,7 @@ def _life_history(settings: Settings, mixture: LengthMixture | None) -> dict[str
     for name in {"natural_mortality", "maturity"} & set(given):
         values = listed(given[name])
         for ages in [x for x in choices if values is not None and len(x) == len(values)][:1]:
-            by_age = pd.Series(values, pd.Index(ages, name="age"))
-            given[name] = by_age if values is given[name] else given[name] | {"median": by_age}
+            given[name] = _along(given[name], ages)
     return given
 
 

@@ -72,7 +72,8 @@ class Lengths(Section):
 class Survey(Lengths):
     likelihood: str | None = None
     max_ess: float | None = None
-    selectivity: Keys | None = None
+    selectivity: Any = None
+    catchability: Keys | None = None
     aged: File | None = None
     index: File | None = None
     index_is: str | None = None

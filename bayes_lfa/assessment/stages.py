@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from bayes_lfa.ageing import catch_at_age, index_at_age, slice_ages
@@ -39,6 +40,7 @@ from bayes_lfa.vpa.run import inputs_of
 
 _SIDE_DRAWS = 400  # for results that rerun a stage many times, and are read as pictures
 _PEELS = 5
+_OUTLIVING = 0.1  # the share of unfished recruits that M alone would leave after the oldest age
 _PAIR = ("ssb", "recruits")
 _SHORTEST_PEEL = 6  # years
 
@@ -158,8 +160,10 @@ class Stages:
     def vpa(self, section: Any) -> None:
         inputs = dict(self.plan.vpa_inputs)
         catch = self.results["catch"] if self.aged else inputs.pop("catch_at_age")
-        if section.terminal_f == "tune" and "index_at_age" in self.results:
+        survey = self.plan.settings.survey
+        if section.terminal_f == "tune" and survey and "index_at_age" in self.results:
             inputs["indices"] = [self.results["index_at_age"], *inputs["indices"]]
+            inputs |= survey.given("catchability")
         if self.plan.settings.projection and inputs["indices"] and not over_draws(catch):
             inputs.setdefault("draws", DEFAULT_DRAWS)  # a risk needs the indices' error
         if self.aged and isinstance(self.fit, RoughFit):
@@ -190,9 +194,20 @@ class Stages:
             landings, _few(self.fit.components), seed=self.seed, **life, **options
         )
         if "per_recruit" in self.results and "year" in result.dims:
-            announce(found := disagreement(result, self.results["per_recruit"]))
+            few_old = self._few_old(self.fit.components)
+            announce(found := disagreement(result, self.results["per_recruit"], few_old))
             attach(result, found)
         return result
+
+    def _few_old(self, parts: xr.Dataset) -> bool:
+        """Whether the user has said that the oldest escape the gear, or that life ends early."""
+        vpa = self.plan.settings.vpa
+        if vpa is None or "stock" not in self.results:
+            return False
+        m = float(_few(self.results["stock"])["natural_mortality"].mean())
+        outliving = np.exp(-m * (np.ptp(parts["age"].values) + 1))
+        cut_short = "plus_group" not in parts.attrs and outliving > _OUTLIVING
+        return bool(cut_short or (vpa.oldest_f_ratio or 1) < 1)
 
     def check_by_lengths(self) -> None:
         """A check that was not asked for says only whether it agrees. Its figure has its doubts."""
@@ -202,7 +217,9 @@ class Stages:
                 result = self.by_lengths_alone()
             except (InputError, NotIdentifiedError):  # these landings do not suit the method
                 return
-        kept = [x for x in findings(result) if x.code == "spr_methods_disagree"]
+        kept = [
+            x for x in findings(result) if x.code in ("spr_methods_disagree", "level_contradicted")
+        ]
         doubts = [x.message for x in findings(result) if x not in kept]
         result.attrs |= {"doubts": json.dumps(doubts), "findings": "[]"}
         announce(kept)

@@ -10,7 +10,9 @@ import xarray as xr
 from bayes_lfa.data.arrays import over_draws, with_plus_group
 from bayes_lfa.inference.summary import summarize
 from bayes_lfa.per_recruit import relative_ssb
+from bayes_lfa.vpa import catchability
 from bayes_lfa.vpa.indices import residuals_by_survey
+from bayes_lfa.vpa.level import level_sources
 
 STATUS = ("biomass", "ssb", "recruits", "mean_f", "ypr", "spr_percent")
 RELATIVE = ("ssb_over_unfished", "ssb_over_bmsy")
@@ -29,6 +31,8 @@ NAMES = (
     "stock_status",
     "spr_risk",
     "index_fit",
+    "catchability",
+    "level_sources",
     "mohns_rho",
     "per_recruit",
     "reference_points",
@@ -69,6 +73,21 @@ def _index_fit(stock: xr.Dataset, interval: float) -> pd.DataFrame:
     return table.iloc[np.lexsort((labels[1][kept], pd.factorize(survey)[0][kept]))]
 
 
+def _catchability(results: Mapping[str, Any], interval: float) -> pd.DataFrame | None:
+    """A tuned VPA's, or else the length model's."""
+    if "stock" in results and "indices" in results["stock"]:
+        q = catchability(results["stock"]).stack(period=["index", "year"]).dropna("period")
+        labels = q.indexes["period"]
+    elif "mixture" in results and "catchability" in (fit := results["mixture"].tree["posterior"]):
+        q = fit["catchability"].rename(survey_period="period")
+        pairs = (x.rpartition(" from ") for x in q["period"].values)
+        labels = pd.MultiIndex.from_tuples([(name, int(year)) for name, _, year in pairs])
+    else:
+        return None
+    values = xr.DataArray(q.values, {"period": np.arange(len(labels))}, q.dims)
+    return summarize(values, interval).set_axis(labels.set_names(["index", "year"]))
+
+
 def pooled_catch(results: Mapping[str, Any]) -> xr.DataArray:
     """All of the catch, with the VPA's plus group if it has one."""
     if "catch" not in results:
@@ -107,6 +126,8 @@ def standard_tables(results: Mapping[str, Any], interval: float) -> dict[str, pd
     tables = {name: summarize(values, interval) for name, values in _arrays(results)}
     if "mixture" in results and len(results["mixture"].data.years) >= 3:
         tables["growth_trend"] = results["mixture"].growth_trend(interval=interval)
+    if (q := _catchability(results, interval)) is not None:
+        tables["catchability"] = q
     yields = results.get("per_recruit")
     if "stock" in results:
         sources = [results["stock"], *([] if yields is None else [yields])]
@@ -115,6 +136,8 @@ def standard_tables(results: Mapping[str, Any], interval: float) -> dict[str, pd
         tables["stock_status"] = _quantities(sources, (*STATUS, *RELATIVE), interval)
         if "index_residuals" in results["stock"]:
             tables["index_fit"] = _index_fit(results["stock"], interval)
+        if shares := level_sources(results["stock"]):
+            tables["level_sources"] = pd.DataFrame({"share": shares}).rename_axis("source")
     elif yields is not None:
         tables["per_recruit"] = _quantities([yields], ("ypr", "spr_percent"), interval)
     if yields is not None and "year" in yields["spr_percent"].dims:

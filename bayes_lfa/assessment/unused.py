@@ -9,6 +9,12 @@ from bayes_lfa.core.findings import Finding
 _SPAWNING = ("f_before_spawning", "m_before_spawning")
 
 
+def _models_the_fishery(settings: Settings) -> bool:
+    life = settings.life_history
+    known = settings.catch and life.natural_mortality is not None
+    return bool(known) and life.proportions != "free"
+
+
 def _of_life_history(settings: Settings) -> Iterator[tuple[tuple[str, ...], str]]:
     life, vpa = settings.life_history, settings.vpa
     if not settings.survey:
@@ -22,7 +28,8 @@ def _of_life_history(settings: Settings) -> Iterator[tuple[tuple[str, ...], str]
     if settings.length_based_spr:  # it uses them all
         return
     if not vpa:
-        yield ("natural_mortality", *weight, *mature), "there is no [vpa]"
+        linked = settings.survey and life.proportions != "free"
+        yield (*["natural_mortality"] * (not linked), *weight, *mature), "there is no [vpa]"
         return
     if not settings.catch:
         by_length = (*weight, "mature_stages", *["maturity"] * is_ogive(life.maturity))
@@ -58,9 +65,11 @@ def _idle(settings: Settings) -> Iterator[tuple[str, tuple[str, ...], str]]:
     if vpa and not vpa.catch_at_age:
         yield "vpa", ("missing_catch",), "there is no catch_at_age file"
     if settings.survey and not settings.survey.index:
-        yield "survey", ("index_is", "index_breaks"), "there is no index"
-    elif vpa and vpa.terminal_f != "tune":
-        yield "survey", ("index",), 'terminal_f in [vpa] is not "tune"'
+        yield "survey", ("index_is", "index_breaks", "catchability"), "there is no index"
+    elif not _models_the_fishery(settings) and vpa and vpa.terminal_f != "tune":
+        yield "survey", ("index", "catchability"), 'terminal_f in [vpa] is not "tune"'
+    elif not _models_the_fishery(settings) and not vpa:
+        yield "survey", ("catchability",), "there is no [vpa], nor a [catch] with M"
     if settings.catch and not settings.catch.landings:
         yield "catch", ("landings_unit",), "there are no landings by weight"
     if recruitment and recruitment.file:

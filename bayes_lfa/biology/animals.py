@@ -14,8 +14,8 @@ from bayes_lfa.core.findings import Finding
 from bayes_lfa.core.threads import IN_CACHE, chunks, in_threads
 
 SMALLEST_SHARE = 1e-30  # an age that the survey did not see still has a mean
-_SCORES = np.linspace(-4, 4, 41)
-_CHANCES = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
+SCORES = np.linspace(-4, 4, 41)
+CHANCES = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ class Animals:
 
         def fill(draws: slice) -> None:
             own_mean, own_sd = mean[draws].copy(), sd[draws].copy()
-            for z, chance in zip(_SCORES, _CHANCES, strict=True):
+            for z, chance in zip(SCORES, CHANCES, strict=True):
                 length = np.maximum(own_mean + z * own_sd, 0)
                 mature = chance * spawns * ogive(length, **rule) + chance * SMALLEST_SHARE
                 sums[0, draws] += mature

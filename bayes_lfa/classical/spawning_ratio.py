@@ -28,9 +28,9 @@ from bayes_lfa.classical.steady_state import (
 )
 from bayes_lfa.core.calendar import Calendar
 from bayes_lfa.core.errors import InputError
-from bayes_lfa.core.findings import Finding, attach
+from bayes_lfa.core.findings import Finding, attach, findings
 from bayes_lfa.core.threads import chunks, in_threads
-from bayes_lfa.core.uncertain import stream
+from bayes_lfa.core.uncertain import DRAW_DIMS, stream
 from bayes_lfa.data.arrays import drawn, in_draws, labelled, over_draws, select
 from bayes_lfa.data.frequencies.pooling import select as select_lengths
 from bayes_lfa.data.lengths import LengthData
@@ -39,7 +39,7 @@ from bayes_lfa.data.rates import check_biology, listed, survey_ages
 FEWEST_CLASSES, MOST_CLASSES = 6, 40
 FINEST, MOST_PARTS = 0.025, 16  # a class is cut into parts of this share of Linf, or into so many
 TOO_LONG = 0.01  # the share of the animals that may be longer than every group's Linf
-FAR_APART = 1.5  # times
+FAR_APART, CONTRADICTS = 1.5, 2.0  # times
 _CASES_AT_ONCE = 2048
 _CLOSE_ENOUGH = 0.005  # in a sample's log likelihood, which is under a tenth of a standard error
 
@@ -294,13 +294,17 @@ def _check(
         lengths.found.append(Finding("search_unfinished", message, bool(unsettled.mean() > 0.1)))
 
 
-def disagreement(by_length: xr.Dataset, per_recruit: xr.Dataset) -> list[Finding]:
+def disagreement(
+    by_length: xr.Dataset, per_recruit: xr.Dataset, few_old: bool = False
+) -> list[Finding]:
     """Say so if `length_based_spr` and a VPA's `per_recruit` tell different stories.
 
     Lengths follow F with a lag, so the two are compared on their means over the shared years.
+    `few_old` says that old animals are scarce in the landings for a reason other than F, which
+    lengths alone would take for fishing.
     """
-    both = xr.align(*(x.spr_percent.median(over_draws(x)) for x in (by_length, per_recruit)))
-    ours, theirs = (float(x.mean()) for x in both)
+    lengths, stock = xr.align(by_length.spr_percent, per_recruit.spr_percent, exclude=DRAW_DIMS)
+    ours, theirs = (float(x.median(over_draws(x)).mean()) for x in (lengths, stock))
     if not max(ours, theirs) > FAR_APART * min(ours, theirs):
         return []
     message = (
@@ -308,4 +312,16 @@ def disagreement(by_length: xr.Dataset, per_recruit: xr.Dataset) -> list[Finding
         "VPA. Lengths give the lower figure if large animals escape the gear, or if M/K is too "
         "low; the VPA's rests on terminal F and the index. Settle which before giving advice."
     )
-    return [Finding("spr_methods_disagree", message)]
+    found = [Finding("spr_methods_disagree", message)]
+    # Lengths alone are often a third out, so only a gap far beyond that counts against the VPA.
+    apart = np.log(stock.mean("year") / ours) * np.sign(theirs - ours)
+    clear = apart.median() > np.log(CONTRADICTS) and apart.quantile(0.05) > np.log(FAR_APART)
+    doubted = (few_old and ours < theirs) or any(x.untrustworthy for x in findings(by_length))
+    if clear and not doubted:
+        message = (
+            f"The landed lengths alone imply a much {'smaller' if ours < theirs else 'larger'} "
+            "stock than the VPA does, so its size and F cannot be trusted. Check M and growth, "
+            "and give the survey's catchability."
+        )
+        found.append(Finding("level_contradicted", message, untrustworthy=True))
+    return found

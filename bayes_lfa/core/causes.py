@@ -15,7 +15,8 @@ _RUNAWAY = "f_near_zero f_enormous f_at_age_enormous recruits_enormous selectivi
 # A VPA that fails outright explains these too. One that fails in a few draws does not.
 _OF_ADVICE = (
     "no_reference_point no_density_dependence no_msy spr_methods_disagree catch_not_supplied "
-    "no_safe_catch last_recruits_doubtful selectivity_capped stock_size_weak target_not_reached"
+    "no_safe_catch last_recruits_doubtful selectivity_capped stock_size_weak target_not_reached "
+    "level_assumed"
 )
 _TUNING = "tuning_failed shrinkage_added shrinkage_decides retrospective_pattern "
 # Each cause, and the codes that it can explain. The earlier in the chain comes first.
@@ -34,6 +35,8 @@ _EXPLAINS = {
     "tuning_failed": "index_short last_f_weak " + _TUNING + _RUNAWAY,
     "terminal_f_unsolved": _RUNAWAY,
     "f_near_zero": _RUNAWAY,
+    "level_contradicted": "spr_methods_disagree level_assumed stock_size_weak",
+    "level_assumed": "stock_size_weak",
     "projection_biased": "retrospective_pattern",
     "f_enormous": "f_at_age_enormous",
     "target_not_reached": "no_reference_point",

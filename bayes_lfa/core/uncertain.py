@@ -36,6 +36,17 @@ class Lognormal:
             require_number(f"{name}'s cv (0.1 for 10%)", value["cv"], at_least=0, at_most=max_cv),
         )
 
+    @classmethod
+    def prior(cls, name: str, value: object) -> "Lognormal":
+        """One that may not be a plain number, as a fit needs to know how sure it is."""
+        if not isinstance(value, Mapping) or set(value) != {"median", "cv"}:
+            raise InputError(
+                f"{name} is {value!r}. Give a median and a cv, such as "
+                "{ median = 0.9, cv = 0.1 }."
+            )
+        require_number(f"{name}'s cv (0.1 for 10%)", value["cv"], at_least=0.01)
+        return cls.parse(name, value)
+
     def draw(self, rng: np.random.Generator, like: xr.DataArray) -> xr.DataArray:
         """One value for each element of `like`, with its labels."""
         values = self.median * np.exp(self.log_sd * rng.standard_normal(like.shape))

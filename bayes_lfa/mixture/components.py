@@ -7,12 +7,14 @@ import xarray as xr
 
 from bayes_lfa.biology.growth import grow, growing_years
 from bayes_lfa.core.calendar import calendar_attrs
+from bayes_lfa.core.threads import IN_CACHE, chunks, in_threads
 from bayes_lfa.core.uncertain import DRAW_DIMS
 from bayes_lfa.data.lengths import LengthData
 from bayes_lfa.mixture import likelihood
 from bayes_lfa.mixture.layout import Layout
 
 LABELS = ["age", "stage", "year", "time_of_year", "weight", "survey_name"]
+FISHERY = ("natural_mortality", "landed")  # what a fit keeps of the fishery that it was given
 _SEASON = ("season_amplitude", "season_peak")
 _CARRIED = ("length_unit", "calendar")
 _TINY = 1e-200  # keeps the mean of an age that has a share of exactly zero
@@ -23,12 +25,15 @@ def sampled_share(values: Mapping[str, np.ndarray], edges: np.ndarray) -> np.nda
     mean, sd, bounds = values["mean_length"], values["sd_length"], likelihood.finite_edges(edges)
     skew = values.get("skew", np.zeros(mean.shape))
     if "selectivity" in values:
-        retention = values["selectivity"][..., None]
-        kept = np.empty(mean.shape)
-        for i in range(mean.shape[-2]):  # by sample, to bound the memory
-            own = np.s_[..., i, :]
-            classes = likelihood.class_probabilities(mean[own], sd[own], bounds, skew=skew[own])
-            kept[own] = (classes @ retention)[..., 0]
+        retention = values["selectivity"].reshape(-1, 1, edges.size - 1, 1)
+        by_draw = [x.reshape(-1, *mean.shape[-2:]) for x in (mean, sd, skew)]
+
+        def of(draws: slice) -> np.ndarray:
+            mean, sd, skew = (x[draws] for x in by_draw)
+            return likelihood.class_probabilities(mean, sd, bounds, skew=skew) @ retention[draws]
+
+        at_once = 1 + IN_CACHE // (by_draw[0][0].size * edges.size)
+        kept = np.concatenate(in_threads(of, chunks(len(retention), at_once))).reshape(mean.shape)
     else:
         kept = likelihood.class_probabilities(mean, sd, bounds[[0, -1]], skew=skew)[..., 0]
     caught = values["abundance"] * kept
@@ -74,6 +79,8 @@ def components_of(draws: xr.Dataset, labels: xr.Dataset) -> xr.Dataset:
         "survey_availability",
         "stray",
         "concentration",
+        "numbers",
+        "natural_mortality_factor",
     ]
     found = draws[[name for name in names if name in draws]].rename(occasion="sample")
     for name in {"share", "abundance"} & set(found):  # the draws are rounded

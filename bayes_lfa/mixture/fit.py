@@ -29,6 +29,7 @@ from bayes_lfa.inference.summary import INTERVAL
 from bayes_lfa.mixture import components as parts
 from bayes_lfa.mixture import growth_change
 from bayes_lfa.mixture.growth_change import Period
+from bayes_lfa.mixture.level import from_priors
 from bayes_lfa.mixture.predictive import log_likelihood, predictive_check, thinned
 
 
@@ -87,6 +88,7 @@ class MixtureFit:
 
         It has ``mean_length``, ``sd_length``, ``share`` of the sample, ``abundance`` (the share
         before selectivity and the range of classes), and the year's ``linf``, ``k`` and ``t0``.
+        A model that was given the landings also has ``numbers``, on the first day of the year.
         """
         constants = self.tree["constant_data"].to_dataset()
         names = [name for name in parts.LABELS if name in constants]
@@ -94,7 +96,11 @@ class MixtureFit:
         labels = labels.assign_attrs(
             max_ess=self.max_ess, observed=self.data.counts.sizes["sample"]
         )
-        return parts.components_of(self.tree["posterior"].to_dataset(), labels)
+        posterior = self.tree["posterior"].to_dataset()
+        if "numbers" in posterior:
+            labels.attrs |= from_priors(posterior, self.priors)
+        found = parts.components_of(posterior, labels)
+        return found.assign({x: constants[x].variable for x in parts.FISHERY if x in constants})
 
     @cached_property
     def population(self) -> xr.Dataset:

@@ -28,6 +28,7 @@ class Layout:
     year: np.ndarray  # by sample
     time_of_year: np.ndarray  # by sample
     plus_group: int | None
+    added_ages: int = 0  # beyond those listed, for the plus group
 
     @property
     def observed(self) -> int:
@@ -40,6 +41,11 @@ class Layout:
     @property
     def ages(self) -> np.ndarray:
         return np.unique(self.age)
+
+    @property
+    def lived(self) -> np.ndarray:
+        """Every age from the first to the last, listed or not."""
+        return np.arange(self.age.min(), self.age.max() + 1)
 
     @property
     def survey(self) -> np.ndarray:
@@ -164,6 +170,7 @@ def lay_out(
             f"The survey is a {type(data).__name__}. Pass it through read_lengths first."
         )
     by_stage = _ages_by_stage(ages, data)
+    listed = max(map(max, by_stage.values()))
     if plus_group is not None:
         plus_group = require_whole("plus_group", plus_group)
         _add_plus_group(by_stage, plus_group)
@@ -198,4 +205,5 @@ def lay_out(
         year=np.append(data.counts["year"].values, missing).astype(int),
         time_of_year=np.append(time, np.full(len(missing), time.mean())),
         plus_group=plus_group,
+        added_ages=int(age.max() - listed),
     )

@@ -25,9 +25,11 @@ from bayes_lfa.mixture import checks
 from bayes_lfa.mixture import options as choices
 from bayes_lfa.mixture.components import components_of, layout_labels, length_at_real_age
 from bayes_lfa.mixture.exploring import explore
+from bayes_lfa.mixture.fishery import checksum, described, read_fishery, read_mortality
 from bayes_lfa.mixture.fit import MixtureFit
 from bayes_lfa.mixture.inputs import read_aged, read_covariates
 from bayes_lfa.mixture.layout import Ages, lay_out
+from bayes_lfa.mixture.level import level_findings
 from bayes_lfa.mixture.likelihood import effective_counts
 from bayes_lfa.mixture.missing_age import missing_age
 from bayes_lfa.mixture.narrowing import wide_bands
@@ -39,7 +41,7 @@ from bayes_lfa.mixture.worth import TRIAL_ESS, lumpy_lengths, most_worth, unexpl
 if TYPE_CHECKING:
     from bayes_lfa.mixture.trial import Trial
 
-_BITS = dict.fromkeys(("sd_length", "skew", "share"), FOUR_DIGITS) | dict.fromkeys(
+_BITS = dict.fromkeys(("sd_length", "skew", "share", "numbers"), FOUR_DIGITS) | dict.fromkeys(
     ("mean_length", "abundance", "survey_availability", "yearly_linf", "yearly_k", "yearly_t0"),
     FIVE_DIGITS,
 )
@@ -103,7 +105,8 @@ class LengthMixture:
         is estimated from how lumpy the lengths are, unless `likelihood` is ``"multinomial"``.
     selectivity
         The survey's logistic selectivity: ``l50``, and the ``width`` from there to 95%. Each is a
-        number or ``{"median": ..., "cv": ...}``.
+        number or ``{"median": ..., "cv": ...}``. True estimates both, and False leaves it out. By
+        default it is estimated if the youngest age shows no mode of its own.
     aged
         A table of aged animals: ``year``, ``length``, ``age``, and as needed ``stage``, ``count``
         and ``time_of_year``, ``month`` or ``quarter``. They enter as age given length.
@@ -112,6 +115,13 @@ class LengthMixture:
     priors
         Priors to override, by the names that printing shows. See `Prior`. ``linf`` and ``t0`` may
         be added, and with ``k`` they take values from the literature.
+    natural_mortality
+        M, in any form that `vpa` takes. Alone, it centres the prior on total mortality.
+    landings, totals, weight_at_length
+        The landings by length, the survey's totals from `read_indices`, and the weights that totals
+        of biomass need. With M, they make each year class fade as fishing says that it must.
+    catchability
+        ``{"median": ..., "cv": ...}`` of those totals over the stock; see `catchability`.
     """
 
     def __init__(
@@ -130,10 +140,15 @@ class LengthMixture:
         deviations: bool = True,
         likelihood: str | None = None,
         max_ess: float | None = None,
-        selectivity: Mapping[str, Any] | None = None,
+        selectivity: Mapping[str, Any] | bool | None = None,
         aged: Source | None = None,
         years: Iterable[int] = (),
         priors: Mapping[str, Prior | Mapping[str, Any]] | None = None,
+        natural_mortality: Any = None,
+        landings: LengthData | None = None,
+        totals: Source | None = None,
+        weight_at_length: Mapping[str, Any] | None = None,
+        catchability: Mapping[str, float] | None = None,
     ) -> None:
         layout = self._layout = lay_out(survey, ages, plus_group, years)
         require_choice("sd", sd, choices.SPREAD)
@@ -142,11 +157,17 @@ class LengthMixture:
         self._literature = literature(priors, layout)
         read, said = (None, []) if aged is None else read_aged(aged, layout)
         self._of_aged: tuple[Finding, ...] = tuple(said)
+        rough, linked = (
+            rough_growth(layout, rough_lengths, self._literature),
+            proportions == "linked",
+        )
+        by_sex, m = choices.check_by_sex(by_sex, layout), read_mortality(natural_mortality, layout)
+        fishery = read_fishery(layout, by_sex, m, landings, totals, weight_at_length, catchability)
         self._options = choices.Options(
             length_at_age=rough_lengths,
-            rough=rough_growth(layout, rough_lengths, self._literature),
+            rough=rough,
             growth=choices.check_growth(growth, layout),
-            by_sex=choices.check_by_sex(by_sex, layout),
+            by_sex=by_sex,
             seasonal=choices.check_seasonal(seasonal, layout),
             covariates=None if covariates is None else read_covariates(covariates, layout),
             sd=sd,
@@ -154,8 +175,11 @@ class LengthMixture:
             deviations=deviations,
             likelihood=choices.check_likelihood(likelihood, layout),
             max_ess=choices.check_max_ess(max_ess, likelihood),
-            selectivity=choices.check_selectivity(selectivity, layout),
+            selectivity=choices.check_selectivity(selectivity, layout, rough, linked),
+            availability=not isinstance(selectivity, Mapping),
             aged=read,
+            natural_mortality=m if linked else None,
+            fishery=fishery if linked else None,
         )
         self._priors = chosen_priors(layout, self._options, priors)
         self._own_priors = list(priors or {})
@@ -270,6 +294,7 @@ class LengthMixture:
             "priors": json.dumps({name: prior.to_dict() for name, prior in self._priors.items()}),
             "convergence": json.dumps(asdict(run.convergence)),
             "max_ess": self.max_ess,
+            "fishery": checksum(self._options.natural_mortality, self._options.fishery),
             "thinning": run.thinning,
             "modes_found": run.modes,
         }
@@ -317,6 +342,7 @@ class LengthMixture:
             *checks.lengths_left_behind(lengths, options.length_at_age, unit),
             *(missing_age(self._trial, self.max_ess) if may_lack_an_age else []),
             *checks.implied_mortality(fit.components),
+            *level_findings(posterior, self._priors, options.natural_mortality),
             *checks.lack_of_fit(check),
             *checks.prior_influence(posterior, self._priors, self._literature),
             *checks.inseparable_ages(fit.components, aged=options.aged is not None),
@@ -327,8 +353,8 @@ class LengthMixture:
     def prior_predictive(self, *, draws: int = 200, seed: int | None = None) -> xr.Dataset:
         """Samples that the priors alone would give, laid out as in `MixtureFit.predictive`.
 
-        Of `length_at_age` it uses the youngest entry only. It ignores aged animals, and the priors
-        on what the curve implies: ``linf``, ``t0`` and ``growing_time``.
+        Of `length_at_age` it uses the youngest entry only. It ignores aged animals, the landings,
+        the totals, and the priors on what is derived: ``linf``, ``t0`` and ``growing_time``.
         """
         seed = choose_seed(seed)
         names = [rv.name for rv in self.pymc.unobserved_RVs]
@@ -344,6 +370,11 @@ class LengthMixture:
         if self._options.aged is not None:
             constants["aged"] = ("aged_row", "aged_field"), self._options.aged
             constants["aged_field"] = ["sample", "stage", "class", "age", "count"]
+        layout, m, fishery = self._layout, self._options.natural_mortality, self._options.fishery
+        if m is not None and fishery is not None:
+            year, age = layout.year - layout.years[0], layout.age - layout.ages[0]
+            constants["natural_mortality"] = ("sample", "component"), m.median[year[:, None], age]
+            constants["landed"] = "sample", fishery.numbers[year]
         return constants
 
     def _structure(self) -> dict[str, str]:
@@ -388,6 +419,7 @@ class LengthMixture:
                 f"{name} {f'{value:g}' if np.isscalar(value) else 'estimated'}"
                 for name, value in (options.selectivity or {}).items()
             ),
+            "Mortality": described(options.natural_mortality, options.fishery),
             "Aged animals": "" if options.aged is None else f"{options.aged[:, 4].sum():g}",
         }
         return {name: text for name, text in lines.items() if text}

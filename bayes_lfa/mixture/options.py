@@ -2,15 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from bayes_lfa.core.errors import InputError, require_choice, require_number
 from bayes_lfa.core.uncertain import Lognormal
+from bayes_lfa.data.lengths import closed_edges
+from bayes_lfa.mixture.fishery import Fishery, NaturalMortality
 from bayes_lfa.mixture.layout import Layout
 from bayes_lfa.mixture.rough import KnownLength, RoughGrowth
 
+CLEAR_MODE = 0.2  # of the highest
 GROWTH = {
     "year": "varies by year, partially pooled",
     "common": "the same in every year",
@@ -51,7 +56,10 @@ class Options:
     likelihood: str
     max_ess: float | None  # None: to be estimated
     selectivity: dict[str, float | Lognormal] | None
+    availability: bool  # whether ages may differ in it, beyond what selectivity by length gives
     aged: np.ndarray | None  # rows of sample, stage, class, age, count
+    natural_mortality: NaturalMortality | None = None
+    fishery: Fishery | None = None
 
 
 def check_growth(growth: str, layout: Layout) -> str:
@@ -114,15 +122,34 @@ def check_likelihood(likelihood: str | None, layout: Layout) -> str:
     return likelihood
 
 
+def _ascending_limb(layout: Layout) -> float:
+    """The length at which the samples first reach half the height of their first clear mode."""
+    counts, edges = layout.data.counts.sum("stage"), closed_edges(layout.data.edges)
+    height = (counts / counts.sum("length")).mean("sample").values / np.diff(edges)
+    peaks = scipy.signal.find_peaks(
+        np.pad(height, 1), height=CLEAR_MODE * height.max(), prominence=0.1 * height.max()
+    )[0]
+    return float(counts["length"][np.argmax(height >= height[peaks[0] - 1] / 2)])
+
+
 def check_selectivity(
-    selectivity: Mapping[str, float | Mapping[str, float]] | None, layout: Layout
+    selectivity: Mapping[str, Any] | bool | None, layout: Layout, rough: RoughGrowth, linked: bool
 ) -> dict[str, float | Lognormal] | None:
-    if selectivity is None:
-        return None
+    """By default it is estimated if the youngest age shows no mode of its own.
+
+    The gear then keeps only the longer animals of several ages, which would bend the curve. Where
+    that mode shows, or proportions are free, selectivity cannot be told from the ages' shares.
+    """
+    if selectivity is None or isinstance(selectivity, bool):
+        limb, youngest = _ascending_limb(layout), rough.length(layout.ages[0] + layout.usual_time)
+        wanted = linked and limb > youngest if selectivity is None else selectivity
+        return (
+            {"l50": Lognormal(limb, 0.15), "width": Lognormal(limb / 4, 0.35)} if wanted else None
+        )
     if not isinstance(selectivity, Mapping) or set(selectivity) != {"l50", "width"}:
         raise InputError(
             f"selectivity is {selectivity!r}. Give l50, the length at which half are retained, "
-            "and width, the further length to 95%."
+            "and width, the further length to 95%; or true to estimate both, or false for none."
         )
     checked = {
         name: Lognormal.parse(f"selectivity's {name}", value)

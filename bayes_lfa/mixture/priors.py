@@ -44,6 +44,18 @@ MEANING = {
     "sd_half_age": "age at which the logistic SD is half its asymptote",
     "sd_growth": "variance added per year of growth (Tanaka and Tanaka's b)",
     "mortality": "fall in log abundance per year of age (Z)",
+    "natural_mortality_factor": "factor on the M that was given",
+    "fishing": "fully selected F in a year of average landings and stock",
+    "fishing_change": "a year's departure in log F from what its landings suggest",
+    "earlier_fishing": "log of F before the first year over F in it",
+    "fishery_l50": "length at which the fishery selects half",
+    "fishery_width": "further length to 95% selection by the fishery",
+    "landed_length_offset": "log of length at age in the landings over that in the survey",
+    "fishery_sex_difference": "a sex's departure in the log of that length",
+    "fishing_by_sex": "a sex's departure in log F",
+    "availability_by_sex": "a sex's departure in that rise, which goes on to the largest sizes",
+    "catchability": "the survey's total over the stock of the sizes that it takes best",
+    "total_noise": "SD of the survey's log totals, beyond their CVs",
     "mortality_change": "a year's departure from that mortality, in middle or old age",
     "mortality_by_age": "the lasting departure from it, in middle or old age",
     "availability": "rise in log catchability per unit of log length, up to the median length",
@@ -60,6 +72,8 @@ MEANING = {
     "concentration": "Dirichlet concentration: the most that a sample can be worth, in animals",
     "stray": "odds that a length belongs to no age",
 }
+# A fished population does without these, unless the user gives them.
+OF_MORTALITY = ("mortality", "mortality_change", "mortality_by_age")
 # The model uses these priors' mean and SD as parts of other variables' priors.
 ONLY_NORMAL = ("age_offset", "availability")
 
@@ -119,20 +133,56 @@ def _spread(layout: Layout, options: Options) -> dict[str, Prior]:
     return by_model[options.sd]
 
 
-def _abundance(layout: Layout, options: Options) -> dict[str, Prior]:
-    if options.proportions == "free":
-        return {"log_abundance": Prior("Normal", mu=0, sigma=2)}
-    priors = {
+def _mortality(layout: Layout, options: Options) -> dict[str, Prior]:
+    """Total mortality, where there are no landings to say what fishing adds to M."""
+    if options.natural_mortality is None:
         # About one animal in a hundred outlives the ages that are listed.
-        "mortality": lognormal(4.5 / (max(np.ptp(layout.ages), 2) + 0.25), 0.45),
-        "year_class_variation": lognormal(0.75, 0.35),
-        "abundance_noise": lognormal(0.15, 0.4),
-    }
+        span = max(np.ptp(layout.ages) - layout.added_ages, 2) + 0.25
+        priors = {"mortality": lognormal(4.5 / span, 0.45)}
+    else:  # F is about M, to a factor of two
+        m = options.natural_mortality
+        priors = {"mortality": lognormal(2 * m.usual, float(np.hypot(0.35, m.log_sd)))}
     if len(layout.years) > 2:
         priors["mortality_change"] = Prior("Normal", mu=0, sigma=0.12)
         priors["mortality_by_age"] = Prior("Normal", mu=0, sigma=0.2)
-    if options.selectivity is None:
-        priors["availability"] = Prior("Normal", mu=2.5, sigma=1.5)
+    return priors
+
+
+def _fishing(options: Options) -> dict[str, Prior]:
+    fishery, m = options.fishery, options.natural_mortality
+    assert fishery is not None and m is not None
+    l50 = fishery.length_quantile(0.25)
+    priors = {
+        "fishing": lognormal(m.usual, 1),
+        "fishing_change": Prior("Normal", mu=0, sigma=0.8),
+        "earlier_fishing": Prior("Normal", mu=0, sigma=0.5),
+        "fishery_l50": lognormal(l50, 0.2),
+        "fishery_width": lognormal(l50 / 5, 0.5),
+        "landed_length_offset": Prior("Normal", mu=0, sigma=0.03),
+    }
+    if fishery.sexed:
+        priors["fishery_sex_difference"] = Prior("Normal", mu=0, sigma=0.15)
+        priors["fishing_by_sex"] = Prior("Normal", mu=0, sigma=0.4)
+    if m.log_sd:
+        priors["natural_mortality_factor"] = lognormal(1, m.log_sd)
+    if fishery.totals is not None:
+        priors["total_noise"] = lognormal(0.1, 0.8)
+        if (known := fishery.catchability) is not None:
+            priors["catchability"] = lognormal(known.median, known.log_sd)
+    return priors
+
+
+def _abundance(layout: Layout, options: Options) -> dict[str, Prior]:
+    if options.proportions == "free":
+        return {"log_abundance": Prior("Normal", mu=0, sigma=2)}
+    priors = _mortality(layout, options) if options.fishery is None else _fishing(options)
+    priors |= {
+        "year_class_variation": lognormal(0.75, 0.35),
+        "abundance_noise": lognormal(0.15, 0.4),
+    }
+    if options.availability:
+        mu, sigma = (0, 1) if options.selectivity else (2.5, 1.5)
+        priors["availability"] = Prior("Normal", mu=mu, sigma=sigma)
     if layout.ages[0] == 0 and np.ptp(layout.time_of_year) > 0.1:
         priors["settlement"] = Prior("Normal", mu=0, sigma=3)
     if len(layout.surveys) > 1:
@@ -140,10 +190,18 @@ def _abundance(layout: Layout, options: Options) -> dict[str, Prior]:
     if len(layout.data.stages) > 1:
         priors["stage_effect"] = Prior("Normal", mu=0, sigma=1)
     if options.by_sex:
+        if options.availability:
+            priors["availability_by_sex"] = Prior("Normal", mu=0, sigma=2)
         priors["sex_ratio_noise"] = Prior("Normal", mu=0, sigma=0.2)
     if layout.age.size > layout.ages.size:
         priors["stage_split"] = Prior("Normal", mu=0, sigma=0.3 if options.by_sex else 1)
     return priors
+
+
+def of_the_fishery(name: str) -> bool:
+    """Whether a default prior comes, goes or changes with M, the landings and the totals."""
+    others = ("landed_length_offset", "total_noise", "catchability")
+    return "mortality" in name or "fish" in name or name in others
 
 
 def default_priors(layout: Layout, options: Options) -> dict[str, Prior]:
@@ -162,13 +220,14 @@ def chosen_priors(
     layout: Layout, options: Options, given: Mapping[str, Prior | Mapping[str, Any]] | None
 ) -> dict[str, Prior]:
     """The defaults, with the user's in their place. A t0 replaces the guess at growing time."""
-    priors = override(default_priors(layout, options), given, optional=("linf", "t0"))
+    optional = ("linf", "t0", *OF_MORTALITY * (options.fishery is not None))
+    priors = override(default_priors(layout, options), given, optional)
     if "t0" in priors and "growing_time" not in (given or {}):
         del priors["growing_time"]
     for name in ONLY_NORMAL:
         if name in priors and priors[name].distribution != "Normal":
             raise InputError(f"The prior for {name} is {priors[name]}. Give a Normal.")
-    for name in ("linf", "t0", "growing_time"):
+    for name in ("linf", "t0", "growing_time", *["mortality"] * (options.fishery is not None)):
         if name in priors and priors[name].distribution in ("Uniform", "Beta"):
             raise InputError(
                 f"The prior for {name} is {priors[name]}, but {name} is derived and cannot be "

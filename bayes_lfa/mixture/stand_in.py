@@ -1,7 +1,6 @@
 """What may take the place of sampling a mixture: a rough guess for checks, or a saved fit."""
 
 import json
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +11,11 @@ from bayes_lfa.core.calendar import calendar_attrs
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import Finding, announce, attach
 from bayes_lfa.data.lengths import LengthData
-from bayes_lfa.mixture.components import layout_labels
+from bayes_lfa.mixture.components import FISHERY, layout_labels
+from bayes_lfa.mixture.fishery import checksum
 from bayes_lfa.mixture.fit import MixtureFit
 from bayes_lfa.mixture.model import LengthMixture
+from bayes_lfa.mixture.priors import of_the_fishery
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,23 +58,33 @@ def _in_calendar(fit: MixtureFit, survey: LengthData) -> MixtureFit:
 def saved_fit(model: LengthMixture, fit: MixtureFit) -> MixtureFit:
     """The saved fit, unless it is not a fit of this model to these data.
 
-    A fit of format 1 had other defaults, so only what the user chose is compared, with a finding.
+    A fit of an earlier release had other defaults, so only what the user chose is compared. M, the
+    landings and the totals may differ, so that they can be tried without sampling. Either brings a
+    finding.
     """
     ours, theirs = model._structure(), json.loads(fit.tree.attrs["structure"])
-    priors: Iterable[str] = model.priors.keys() | fit.priors.keys()
-    earlier = "max_ess" not in fit.tree.attrs
-    if earlier:
-        priors = model._own_priors
+    options, earlier = model._options, "fishery" not in fit.tree.attrs
+    for structure in (ours, theirs):
+        structure.pop("Mortality", None)
+    priors = {x for x in (*model.priors, *fit.priors) if not (earlier or of_the_fishery(x))}
+    if earlier and options.availability:
+        ours.pop("Selectivity", None)
+    if "max_ess" not in fit.tree.attrs:  # format 1
         ours.pop("Recruits", None)
-        if model._options.max_ess is None:
+        if options.max_ess is None:
             del ours["Sample worth"]
+    constants = (
+        x.drop_vars(FISHERY, errors="ignore")
+        for x in (model._constants(), fit.tree["constant_data"].to_dataset())
+    )
     same = {
         "survey data": model._layout.data.counts.equals(fit.data.counts),
-        "years, ages, covariates or aged animals": model._constants().equals(
-            fit.tree["constant_data"].to_dataset()
-        ),
+        "years, ages, covariates or aged animals": xr.Dataset.equals(*constants),
         "settings": ours == theirs,
-        "priors": all(repr(model.priors.get(n)) == repr(fit.priors.get(n)) for n in priors),
+        "priors": all(
+            repr(model.priors.get(n)) == repr(fit.priors.get(n))
+            for n in (*priors, *model._own_priors)
+        ),
     }
     for part in (name for name, holds in same.items() if not holds):
         raise InputError(
@@ -81,11 +92,19 @@ def saved_fit(model: LengthMixture, fit: MixtureFit) -> MixtureFit:
             "Restore them, or run without the saved fit to sample again."
         )
     fit = _in_calendar(fit, model._layout.data)
-    if not earlier:
+    if earlier:
+        fault = "put too many animals in the oldest ages of slow-growing stocks"
+        if "max_ess" not in fit.tree.attrs:
+            fault = "counted lumpy lengths in full and often misread real surveys"
+        message = f"The saved fit is from an earlier length model, which {fault}. It keeps its own "
+        found = [Finding("earlier_model", f"{message}priors. Run without it to sample again.")]
+    elif fit.tree.attrs["fishery"] != checksum(options.natural_mortality, options.fishery):
+        message = (
+            "The saved fit was made with another M, catchability, landings or totals, and its "
+            "ages lean towards those. Run without it before you report the stock's size."
+        )
+        found = [Finding("fit_of_other_fishery", message)]
+    else:
         return fit
-    message = (
-        "The saved fit is from an earlier length model, which counted lumpy lengths in full and "
-        "often misread real surveys. It keeps its own priors. Run without it to sample again."
-    )
-    announce(found := [Finding("earlier_model", message)])
+    announce(found)
     return MixtureFit(attach(fit.tree.copy(), found))

@@ -5,9 +5,11 @@ lumps are strong evidence, and the model spends its ages on them. So a sample is
 which its misfit would be too slight to notice: the likelihood is tempered.
 """
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.data.lengths import closed_edges
@@ -23,6 +25,12 @@ LEAST_ESS = 20.0
 # The first is enough to fit what the model can, and too little to spend an age on a lump.
 TRIAL_ESS = (300, 1200, 5000)
 RARE = 0.002  # a class with less than this share counts for less
+COMMON = 0.003  # the share from which a class's residual is about normal
+# The roughness of residuals up to which they are lumps, and from which they are noise.
+LUMPS, NOISE = 1.0, 1.2
+MOST_NOISE = 0.95  # a smaller share of lumps could not be seen
+FEWEST_DIFFERENCES = 30
+_ORDER, _MEDIAN_CHI_SQUARE = 4, 0.455
 
 
 def animals_measured(counts: np.ndarray) -> np.ndarray:
@@ -50,6 +58,29 @@ def misfit(layout: Layout, expected: np.ndarray, typical_sd: float) -> float:
     classes = (fitted / variance).sum((1, 2))
     freedom = np.maximum(classes - layout.age.size, classes / 2)
     return float((chi_square - freedom / animals_measured(counts)).mean())
+
+
+def sampling_noise(counts: np.ndarray, expected: np.ndarray) -> tuple[float, float]:
+    """Error beyond counting that is independent between classes: its variance, as 1 over an
+    effective sample size, and its share of the misfit.
+
+    Lumps are smooth and lie in few classes, so they hardly move the median fourth difference of
+    the residuals, which gives that variance. A fit takes up a quarter of such noise, so where
+    there is nothing else the variance is well above the residuals' mean square.
+    """
+    if counts.shape[-1] <= _ORDER:
+        return 0.0, 0.0
+    residuals = 2 * (np.sqrt(counts / counts.sum((1, 2), keepdims=True)) - np.sqrt(expected))
+    common = expected > COMMON
+    runs = sliding_window_view(common, _ORDER + 1, -1).all(-1)
+    if runs.sum() < FEWEST_DIFFERENCES:
+        return 0.0, 0.0
+    squares = np.diff(residuals, _ORDER)[runs] ** 2 / math.comb(2 * _ORDER, _ORDER)
+    variance = float(np.median(squares) / _MEDIAN_CHI_SQUARE)
+    if variance < 2 * np.mean(1 / animals_measured(counts)):
+        return 0.0, 0.0
+    roughness = variance / (residuals[common] ** 2).mean()
+    return variance, float(np.interp(roughness, (LUMPS, NOISE), (0, MOST_NOISE)))
 
 
 def lumpy_lengths(layout: Layout, max_ess: float) -> list[Finding]:
@@ -90,8 +121,12 @@ def most_worth(trial: "Trial") -> float:
     """
     for tried in TRIAL_ESS:
         excess = misfit_at(trial, tried)  # if NaN, the sampler will say that the model cannot start
-        worth = max(TOLERATED / excess, LEAST_ESS) if excess > 0 else np.inf
-        if worth < tried / 2 or np.isinf(worth):
+        if not excess > 0:
+            return np.inf
+        variance, share = sampling_noise(trial.layout.data.counts.values, trial.fitted().expected)
+        share *= tried == TRIAL_ESS[0]  # a closer fit leaves rougher residuals of any kind
+        worth = max(1 / (excess * (1 - share) / TOLERATED + variance * bool(share)), LEAST_ESS)
+        if worth < tried / 2 or share:
             break
     # Two figures, so that rounding on another machine seldom gives another model.
     return float(f"{worth:.2g}")

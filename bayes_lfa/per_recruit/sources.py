@@ -18,6 +18,7 @@ from bayes_lfa.vpa.timing import population_of
 _SOURCES = {
     "ageing": (
         *("catch_at_age", "indices", "stock_weight", "catch_weight", "spawning_weight", "maturity"),
+        "expected_numbers",
     ),
     "natural_mortality": ("natural_mortality",),
     "terminal_f": ("terminal_f", "selectivity", "oldest_f"),

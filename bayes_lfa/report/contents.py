@@ -109,7 +109,7 @@ class Contents:
             if "ssb_over_unfished" in relative:
                 caption += " Unfished SSB is what the series' mean recruits would give with no F."
             yield caption, plots.relative_ssb(relative, interval=self.interval)
-        yield from self.tables("stock_status")
+        yield from self.tables("stock_status", "level_sources", "catchability")
         f = stock["fishing_mortality"].assign_attrs(stock.attrs, units="per year")
         yield "Fishing mortality at each age.", plots.at_age(f, interval=self.interval)
         yield from self.tables("fishing_mortality", "numbers_at_age")

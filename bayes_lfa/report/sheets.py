@@ -13,6 +13,7 @@ from bayes_lfa.data.arrays import over_draws
 from bayes_lfa.inference.summary import COLUMNS, summarize
 from bayes_lfa.report.digits import number
 from bayes_lfa.report.style import with_unit
+from bayes_lfa.vpa.level import SOURCES
 
 ESTIMATE = ["median", "lower", "upper"]
 CHANCE, PLAIN = "chance", "plain"
@@ -40,6 +41,8 @@ TITLES = {
     "growth_effects": "Effects on growth",
     "age_composition": "Survey's share at age",
     "index_fit": "Log residuals of indices",
+    "catchability": "Catchability",
+    "level_sources": "What sets the stock's size",
     "mohns_rho": "Mohn's rho",
 }
 WORDS = {
@@ -150,6 +153,8 @@ def _widened(run: Assessment, name: str, table: pd.DataFrame) -> Sheet:
     def label(level: str | None, value: object) -> object:
         if level == "age":
             return f"Age {value}{'+' * (str(value) == str(plus))}" if level == across else value
+        if level == "source":
+            return SOURCES[str(value)].replace("the", "The", 1)
         if level == "term":  # the others are the user's own names
             return WORDS.get(str(value), value)
         return with_unit(words(value), units.get(str(value))) if level in _CODED else value
@@ -165,7 +170,7 @@ def _widened(run: Assessment, name: str, table: pd.DataFrame) -> Sheet:
             own = part.droplevel(across).reindex(rows)
             columns |= {(str(label(across, value)), kind): own[kind] for kind in ESTIMATE}
     for other in (x for x in table if x not in COLUMNS):
-        chance = other.startswith("probability")
+        chance = other.startswith("probability") or other == "share"
         table[other] = table[other].astype(float) if chance else table[other]
         values = (
             table[other].map({True: "yes", False: "no"}) if table[other].dtype == bool else None

@@ -16,6 +16,7 @@ from bayes_lfa.per_recruit import relative_ssb
 from bayes_lfa.report.advice import f_references, ssb_references
 from bayes_lfa.report.digits import chance, number
 from bayes_lfa.report.sheets import projected_risk
+from bayes_lfa.vpa.level import SOURCES, level_sources
 
 _CAUTIONS = (
     *("index_contradicts_catch", "retrospective_pattern", "recruits_unlike_recent"),
@@ -54,7 +55,8 @@ def _spr(result: xr.Dataset, year: int | None, interval: float) -> str:
 def _is_measured(stock: xr.Dataset) -> bool:
     """Whether the data decide the last year, and not a guess at its F."""
     tuned = "indices" in stock and not any(
-        found.code == "shrinkage_decides" or (found.code == "tuning_failed" and found.untrustworthy)
+        found.code == "shrinkage_decides"
+        or (found.code in ("tuning_failed", "last_f_weak") and found.untrustworthy)
         for found in findings(stock)
     )
     return tuned or not stock["terminal_f_decides"].any()
@@ -173,6 +175,22 @@ def _against_references(run: Assessment, interval: float, relative: str) -> Iter
         yield f"The probability that F was over {name} is {over}."
 
 
+def _level(run: Assessment, interval: float) -> Iterator[str]:
+    """What the size rests on, and what it makes of the survey's totals."""
+    shares = sorted(level_sources(run["stock"]).items(), key=lambda pair: -pair[1])
+    if parts := [f"{SOURCES[name]} ({share:.0%})" for name, share in shares if share >= 0.05]:
+        listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+        yield f"Given M, the stock's size is set by {listed}."
+    if "index_at_age" in run and (table := run.tables().get("catchability")) is not None:
+        (name, _), q = next(table.loc[table.index[:1].get_level_values(0)][::-1].iterrows())
+        low, median, high = (number(q[x], 2) for x in ("lower", "median", "upper"))
+        yield (
+            f"That size implies a catchability of {median} ({100 * interval:g}% interval {low} "
+            f"to {high}) for {'the survey' if name == 'survey' else name}, where 1 means that "
+            "its totals are the stock itself."
+        )
+
+
 def _unit(values: xr.DataArray) -> str:
     return f" {values.attrs.get('units', '')}".rstrip()
 
@@ -238,6 +256,7 @@ def status_sentences(run: Assessment) -> list[str]:
     sentences = [*[doubt] * bool(doubt), *_stock(run, interval)]
     if "stock" in run:
         sentences += _against_references(run, interval, "" if doubt else _relative(run, interval))
+        sentences += _level(run, interval)
     if "projection" in run:
         sentences += _advice(run, interval)
     if "seasonal_stock" in run:

@@ -3,9 +3,11 @@
 from bayes_lfa.vpa.annual import vpa
 from bayes_lfa.vpa.biology import maturity_at_age, weight_at_age
 from bayes_lfa.vpa.retrospective import retrospective
+from bayes_lfa.vpa.run import catchability
 from bayes_lfa.vpa.seasonal import seasonal_vpa
 
 __all__ = [
+    "catchability",
     "maturity_at_age",
     "retrospective",
     "seasonal_vpa",

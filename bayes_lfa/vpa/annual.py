@@ -34,8 +34,10 @@ from bayes_lfa.vpa.ages import (
     units_of,
 )
 from bayes_lfa.vpa.biology import from_lengths, index_weights, mistimed
+from bayes_lfa.vpa.catchabilities import checked_prior
 from bayes_lfa.vpa.index_kinds import with_weight_settled
 from bayes_lfa.vpa.indices import Indices, checked_indices, listed
+from bayes_lfa.vpa.level import expected_numbers
 from bayes_lfa.vpa.methods import chosen_methods, ran_to_zero, stabilised
 from bayes_lfa.vpa.oldest import unmarked_plus_group
 from bayes_lfa.vpa.plus_group import with_one_plus_group
@@ -65,6 +67,7 @@ def vpa(
     indices: Indices | None = None,
     shrinkage: float | bool | None = None,
     ridge: float | None = None,
+    catchability: Mapping[str, float] | None = None,
     stock_weight: Any = None,
     catch_weight: Any = None,
     maturity: Any = None,
@@ -128,6 +131,9 @@ def vpa(
         it is True with an `index_at_age`, or if F would otherwise run to 0.
     ridge
         frasyr's lambda, from 0 to under 1: the fit minimises ``(1 - ridge) SSQ + ridge sum(F^2)``.
+    catchability
+        ``{"median": ..., "cv": ...}`` of the survey's total over the stock, as `catchability`
+        defines it. It is about the `index_at_age`, or else about every index but a fishery's.
     stock_weight, catch_weight, maturity
         By age, and if you like by year and draw. `maturity` may instead be the ``l50`` and
         ``l95`` of an ogive, with `fit`.
@@ -232,6 +238,10 @@ def vpa(
         inputs = inputs.assign(series)
         if population is not None and weight_at_length is not None and stock_weight is None:
             inputs = inputs.assign(index_weights(inputs, population, weight_at_length, plus_group))
+        if fit is not None and how.oldest_f_sd and how.shrinkage:
+            inputs = inputs.assign(
+                expected_numbers(fit, inputs, full_catch, plus_group is not None)
+            )
         found += doubts
 
     allowed, full = np.arange(ages[0], ages[-1] + 1 + len(gone)), fully_selected_age
@@ -252,6 +262,7 @@ def vpa(
         index_error=like.size > 1,
         fully_selected_age=full,
         mean_f_ages=mean_ages,
+        catchability=checked_prior(catchability, inputs),
         **how._asdict(),
     )
     stock = run(inputs, settings)

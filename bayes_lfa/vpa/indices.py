@@ -18,6 +18,7 @@ from bayes_lfa.vpa.next_year import set_apart, with_next_year
 Indices = xr.DataArray | Sequence[xr.DataArray]
 FEWEST_YEARS = 3
 _BY_YEAR = {"time_of_year": np.nan, "cv": np.nan, "index_weight": 1.0, "q_from": 0.0}
+_ABOUT = (*_BY_YEAR, "retention")
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +136,7 @@ def _series_of(array: xr.DataArray, years: np.ndarray) -> Iterator[_Series]:
         for key in ("time_of_year", "cv"):  # a year without one is like the others
             if np.isfinite(own[key]).any():
                 own[key] = np.nan_to_num(own[key], nan=np.nanmedian(own[key]))
+        own["retention"] = np.ones(years.size)
         survey, kind = (str(np.asarray(one.coords.get(key, ""))) for key in ("survey", "kind"))
         values = one.reset_coords(drop=True)
         if "age" not in one.dims:
@@ -147,7 +149,9 @@ def _series_of(array: xr.DataArray, years: np.ndarray) -> Iterator[_Series]:
             for age in values["age"].values.tolist():
                 oldest = np.inf if age == array.attrs.get("plus_group") else age
                 at_age = values.sel(age=age, drop=True)
-                yield _Series(f"{name} age {age}", name, "numbers", age, oldest, at_age, own, True)
+                kept = float(one["retention"].sel(age=age)) if "retention" in one.coords else 1.0
+                its = own | {"retention": np.full(years.size, kept)}
+                yield _Series(f"{name} age {age}", name, "numbers", age, oldest, at_age, its, True)
         rest = (
             one["total"]
             .reset_coords(drop=True)
@@ -223,7 +227,7 @@ def _stacked(series: list[_Series]) -> xr.DataArray:
         "max_age": [float(x.max_age) for x in series],
     }
     array = array.assign_coords({name: ("index", values) for name, values in labels.items()})
-    about = {key: np.array([x.about[key] for x in series]) for key in _BY_YEAR}
+    about = {key: np.array([x.about[key] for x in series]) for key in _ABOUT}
     about["time_of_year"] = np.nan_to_num(about["time_of_year"])  # unknown is the year's start
     if (from_total := np.array([[x.from_total] for x in series])).any():
         logs = array.copy(data=np.log(array.values.clip(min=1e-300)))

@@ -18,6 +18,7 @@ BY_YEAR = {
     "q_from": 0.0,
     "ageing_sd": np.nan,
     "passing_ageing_sd": 0.0,
+    "retention": 1.0,
 }
 
 

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_lfa.vpa.cohorts import Cohorts, Draws, a_year_older, back_calculate, of_draws
+from bayes_lfa.vpa.level import ExpectedSize
 from bayes_lfa.vpa.shrinkage import Shrinkage
 from bayes_lfa.vpa.sighting import RECENT_RECRUITS, Seen, Sighting, last_repeated, recent_recruits
 from bayes_lfa.vpa.terminal import Rule
@@ -15,6 +17,16 @@ EVERY = slice(None)
 
 def centre(values: np.ndarray) -> np.ndarray:
     return values.mean(-1, keepdims=True)
+
+
+class Outcome(NamedTuple):
+    """What some parameters give. Each array ends in the axis of the draws."""
+
+    seen: np.ndarray  # ln X, by year and series
+    penalties: np.ndarray  # rows that are squared and added to the sum of squares
+    n: np.ndarray
+    f: np.ndarray
+    last: np.ndarray  # the last year's F, even at ages that had no catch
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +43,7 @@ class Problem:
     entry: float  # the time of year before which the first age is not there to be seen
     ridge: float = 0.0
     shrinkage: Shrinkage | None = None
+    expected: ExpectedSize | None = None
 
     def typical(self) -> "Problem":
         """The one stock at the centre of the draws."""
@@ -41,6 +54,7 @@ class Problem:
             cohorts=replace(c, catch=centre(c.catch), m=centre(c.m), oldest_f=oldest),
             rule=replace(self.rule, pattern=None if pattern is None else centre(pattern)),
             sightings=[replace(one, worth=centre(one.worth)) for one in self.sightings],
+            expected=self.expected and self.expected.typical(),
         )
 
     @property
@@ -62,12 +76,12 @@ class Problem:
     def factor(self, log_f: np.ndarray) -> np.ndarray:
         return np.exp((self.oldest_sd or 0) * log_f[-1])
 
-    def outcome(
-        self, log_f: np.ndarray, draws: Draws = EVERY
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """``ln X`` as (year, series, draw); the last year's F; and F in every year."""
-        last, n, f = self._stock(log_f, EVERY, draws)
-        return self._log_indices(n, f, EVERY, draws), last, f
+    def outcome(self, log_f: np.ndarray, draws: Draws = EVERY) -> Outcome:
+        return self._outcome(log_f, *self._stock(log_f, EVERY, draws), EVERY, draws)
+
+    def predicted(self, n: np.ndarray, f: np.ndarray) -> np.ndarray:
+        """``ln X`` for a stock that has been worked out."""
+        return self._log_indices(n, f, EVERY, EVERY)
 
     def unknown_recruits(self, log_f: np.ndarray) -> np.ndarray:
         """By series, the variance that next year's recruits add to one draw's last ``ln X``."""
@@ -77,17 +91,23 @@ class Problem:
         low, high = (self._log_indices(n, f, EVERY, EVERY, np.exp(x))[-1, :, 0] for x in (-sd, sd))
         return np.nan_to_num((high - low) / 2) ** 2
 
-    def penalties(
-        self, log_f: np.ndarray, last: np.ndarray, f: np.ndarray, draws: Draws = EVERY
-    ) -> np.ndarray:
-        """Rows that are squared and added to the sum of squares."""
-        rows = [
-            np.sqrt(self.ridge / (1 - self.ridge)) * np.exp(log_f[: self.levels]),
-            log_f[self.levels :],
-        ]
+    def _outcome(
+        self,
+        log_f: np.ndarray,
+        last: np.ndarray,
+        n: np.ndarray,
+        f: np.ndarray,
+        years: slice,
+        draws: Draws,
+    ) -> Outcome:
+        """The penalties are the ridge, the expected size, the oldest F and the shrinkage."""
+        rows = [np.sqrt(self.ridge / (1 - self.ridge)) * np.exp(log_f[: self.levels])]
+        if self.expected is not None:
+            rows.append(self.expected.row(n, years, draws))
+        rows.append(log_f[self.levels :])
         if self.shrinkage is not None:
             rows.append(self.shrinkage.rows(self.cohorts, last, f, self._usual_m[draws]))
-        return np.concatenate(rows)
+        return Outcome(self._log_indices(n, f, years, draws), np.concatenate(rows), n, f, last)
 
     def young_changes(
         self, log_f: np.ndarray, draws: np.ndarray, nudge: float
@@ -110,10 +130,7 @@ class Problem:
             last, n, f = self._stock(each, years, repeated)
         seen, rest = (
             x.reshape(*x.shape[:-1], -1, draws.size)
-            for x in (
-                self._log_indices(n, f, years, repeated),
-                self.penalties(each, last, f, repeated),
-            )
+            for x in self._outcome(each, last, n, f, years, repeated)[:2]
         )
         seen, rest = (x[..., :-1, :] - x[..., -1:, :] for x in (seen, rest))
         if self.shrinkage is not None:

@@ -9,10 +9,13 @@ import xarray as xr
 
 from bayes_lfa.core.errors import InputError, spans
 from bayes_lfa.core.findings import Finding, attach, findings
+from bayes_lfa.core.uncertain import Lognormal
 from bayes_lfa.data.arrays import DEFAULT_DRAWS, draws_of, flatten, over_draws, unflatten
 from bayes_lfa.vpa import checks, terminal
+from bayes_lfa.vpa.catchabilities import Catchabilities
 from bayes_lfa.vpa.cohorts import Cohorts, back_calculate
 from bayes_lfa.vpa.index_checks import tuning_findings
+from bayes_lfa.vpa.level import ExpectedSize, level_assumed, with_length_model
 from bayes_lfa.vpa.next_year import is_ahead, with_next_year
 from bayes_lfa.vpa.problem import Problem
 from bayes_lfa.vpa.shrinkage import Shrinkage
@@ -24,6 +27,7 @@ INPUTS = (
     *("catch_at_age", "natural_mortality", "terminal_f", "selectivity", "oldest_f"),
     *("stock_weight", "catch_weight", "maturity", "indices", "spawning_weight", "oldest_f_ratio"),
     *("weight_at_index", "f_before_spawning", "m_before_spawning", "next_indices"),
+    "expected_numbers",
 )
 TOTALS = ("recruits", "mean_f", "biomass", "ssb")
 _CARRIED = ("calendar", "landed", "landed_as", "life_history")  # attrs, from inputs to stock
@@ -48,6 +52,7 @@ class Settings:
     shrinkage: float | None = None
     ridge: float | None = None
     oldest_f_sd: float | None = None  # of the log factor on the ratio, if it is tuned
+    catchability: dict[str, float] | None = None  # the survey's median and cv
 
 
 def inputs_of(stock: xr.Dataset) -> tuple[xr.Dataset, Settings]:
@@ -129,9 +134,10 @@ def _with_default_ages(inputs: xr.Dataset, settings: Settings, like: xr.DataArra
     return replace(settings, fully_selected_age=full, mean_f_ages=mean_ages)
 
 
-def _tuned(
+def _problem(
     c: Cohorts, rule: terminal.Rule, inputs: xr.Dataset, settings: Settings, like: xr.DataArray
-) -> Tuned:
+) -> tuple[Problem, xr.DataArray, np.ndarray]:
+    """The tuning's problem, the indices, and their logs as (year, series, draw)."""
     indices, shrinkage = with_next_year(inputs), None
     if settings.shrinkage is not None:
         by_age = np.ones(inputs.sizes["age"] - 1) if rule.how == "free" else None
@@ -145,11 +151,44 @@ def _tuned(
         settings.recruitment_time,
         settings.ridge or 0.0,
         shrinkage,
+        ExpectedSize.of(inputs, like),
     )
     sizes = {dim: indices.sizes[dim] for dim in ("year", "index")}
     values = flatten(indices, like if over_draws(indices) else xr.DataArray(0.0), **sizes)
-    observed = np.log(values.clip(min=1e-300))
-    return tune(problem, indices, observed, settings.index_error, settings.seed)
+    return problem, indices, np.log(values.clip(min=1e-300))
+
+
+def catchability(stock: xr.Dataset) -> xr.DataArray:
+    """Each index of a tuned stock, over the stock of the sizes that its gear takes best.
+
+    It is 1 if the index is that stock itself, in the unit of SSB or of the catch's numbers. An
+    index by age is judged on its common ages that come within a fifth of the highest catchability,
+    and allows for the share of each that the gear's selectivity by length lets through.
+
+    Returns
+    -------
+    xarray.DataArray
+        By draw, ``index`` and the ``year`` that starts a period. It is NaN in a year that starts
+        only another index's period.
+    """
+    inputs, settings = inputs_of(stock)
+    if "indices" not in inputs:
+        raise InputError('This stock was not tuned. Give the result of vpa(terminal_f="tune").')
+    like, sizes = draws_of({"stock": stock}), {dim: stock.sizes[dim] for dim in ("year", "age")}
+    rule = terminal.Rule(settings.selectivity, settings.recent_years)
+    problem, indices, logs = _problem(
+        _cohorts(inputs, settings, like), rule, inputs, settings, like
+    )
+    n, f = (flatten(stock[x], like, **sizes) for x in ("numbers_at_age", "fishing_mortality"))
+    gap = logs - problem.predicted(n, f)
+    known = np.isfinite(gap)
+    typical = np.where(known, gap, 0).sum(-1) / np.where(known.any(-1), known.sum(-1), np.nan)
+    each = Catchabilities.of(indices, typical)
+    values = np.exp(each.logs(np.where(known, gap, typical[..., None])))
+    names, starts = list(dict.fromkeys(each.surveys.tolist())), np.unique(each.starts)
+    table = np.full((len(names), starts.size, like.size), np.nan)
+    table[[names.index(x) for x in each.surveys], np.searchsorted(starts, each.starts)] = values
+    return unflatten(table, like, index=names, year=starts).rename("catchability")
 
 
 def _last_year_f(
@@ -171,7 +210,9 @@ def _last_year_f(
         remedy = "The numbers are then arbitrary. Give terminal_f, tune it, or use a plus group."
         return f, list(checks.failure("terminal_f_unsolved", failed, what, remedy)), None
     if settings.terminal_f == "tune":
-        tuned = _tuned(c, rule, inputs, settings, like)
+        known = Lognormal(**settings.catchability) if settings.catchability else None
+        problem = _problem(c, rule, inputs, settings, like)
+        tuned = tune(*problem, settings.index_error, settings.seed, known)
         f, c = tuned.f, c.with_ratio(tuned.factor)
         shrunk = settings.shrinkage is not None
         found += tuning_findings(tuned, with_next_year(inputs), inputs.catch_at_age, shrunk)
@@ -280,6 +321,9 @@ def run(inputs: xr.Dataset, settings: Settings) -> xr.Dataset:
         stock["index_residuals"] = unflatten(
             tuned.residuals[: years.size], like, year=years, index=names
         )
+        shares = with_length_model(tuned.level, inputs)
+        stock = stock.assign({f"level_from_{name}": x for name, x in shares.items()})
+        found += [*tuned.conflict, *level_assumed(shares)]
         if is_ahead(inputs):
             stock["next_index_residuals"] = unflatten(tuned.residuals[-1], like, index=names)
     stock.attrs = {

@@ -11,7 +11,9 @@ import numpy as np
 import xarray as xr
 
 from bayes_lfa.core.errors import InputError
-from bayes_lfa.core.uncertain import stream
+from bayes_lfa.core.findings import Finding
+from bayes_lfa.core.uncertain import Lognormal, stream
+from bayes_lfa.vpa.catchabilities import Catchabilities, contradiction, of_the_survey
 from bayes_lfa.vpa.cohorts import of_draws
 from bayes_lfa.vpa.index_errors import IndexErrors
 from bayes_lfa.vpa.least_squares import Solution, least_squares
@@ -25,18 +27,36 @@ _NUDGE = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
-    """A problem with its data: log indices, and the offset of each penalty, by draw."""
+    """A problem with its data: log indices, and the offset of each penalty, by draw.
+
+    The penalties are the problem's, and then one for each of the catchabilities that are `known`.
+    """
 
     problem: Problem
     errors: IndexErrors
     observed: np.ndarray
-    offsets: np.ndarray
+    known: tuple[Catchabilities, Lognormal] | None
+    offsets: np.ndarray | None = None
+
+    def _gap_and_penalties(
+        self, log_f: np.ndarray, draws: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        seen, pulls = self.problem.outcome(log_f, draws)[:2]
+        gap = self.errors.filled(of_draws(self.observed, draws) - seen)
+        if self.known is not None:
+            own, prior = self.known
+            pulls = np.vstack([pulls, (own.logs(gap) - np.log(prior.median)) / prior.log_sd])
+        return gap, pulls
 
     def misfit(self, log_f: np.ndarray, draws: np.ndarray) -> np.ndarray:
-        seen, last, f = self.problem.outcome(log_f, draws)
-        rows = self.errors.standardised(self.errors.filled(of_draws(self.observed, draws) - seen))
-        pulls = self.problem.penalties(log_f, last, f, draws) - of_draws(self.offsets, draws)
-        return np.concatenate([rows, pulls])
+        gap, pulls = self._gap_and_penalties(log_f, draws)
+        if self.offsets is not None:
+            pulls -= of_draws(self.offsets, draws)
+        return np.concatenate([self.errors.standardised(gap), pulls])
+
+    @property
+    def priors(self) -> int:
+        return 0 if self.known is None else len(self.known[0].surveys)
 
     def linearised(self, log_f: np.ndarray, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The misfit of some draws, and its slopes as (draw, parameter, row)."""
@@ -50,6 +70,9 @@ class _Fit:
             seen, pulls = self.problem.young_changes(log_f, draws, _NUDGE)
             rows = self.errors.standardised(seen.reshape(*seen.shape[:2], -1))
             changes[: len(rows), :young] = -rows.reshape(-1, young, draws.size)
+            if self.known is not None:
+                own, prior = self.known
+                pulls = np.vstack([pulls, -own.change(seen) / prior.log_sd])
             changes[len(rows) :, :young] = pulls
         return misfits[:, -1], np.divide(changes.T, _NUDGE, order="C")
 
@@ -57,10 +80,9 @@ class _Fit:
         """The residuals and penalties of a fit to one draw, with their slopes."""
         each = side_by_side(log_f, _NUDGE * np.eye(len(log_f), len(log_f) + 1, 1))
         draws = np.zeros(each.shape[1], int)
-        seen, last, f = self.problem.outcome(each, draws)
-        residuals = np.nan_to_num(self.errors.residuals(self.observed - seen))
-        # The ridge is left out, as it is no statement of doubt.
-        pulls = self.problem.penalties(each, last, f, draws)[self.problem.levels :]
+        gap, pulls = self._gap_and_penalties(each, draws)
+        residuals = np.nan_to_num(self.errors.residuals(gap))
+        pulls = pulls[self.problem.levels :]  # the ridge is no statement of doubt
         for rows in (residuals, pulls):
             rows[..., 1:] = (rows[..., 1:] - rows[..., :1]) / _NUDGE
         return Linearised(residuals, pulls)
@@ -96,10 +118,12 @@ class Tuned(NamedTuple):
     typical: np.ndarray
     error: float  # the standard error of the last fully selected log F
     shrunk: float
+    level: dict[str, float]  # each source's share in what is known of the stock's size
+    conflict: list[Finding]  # with the prior on catchability
 
 
 def _pilot(
-    problem: Problem, indices: xr.DataArray, observed: np.ndarray
+    problem: Problem, indices: xr.DataArray, observed: np.ndarray, catchability: Lognormal | None
 ) -> tuple[_Fit, np.ndarray]:
     """Fit the centre of the draws, and estimate the variances that every draw will use."""
     c, free = problem.cohorts, problem.rule.how == "free"
@@ -107,7 +131,7 @@ def _pilot(
     if free and problem.shrinkage is not None:
         log_f = np.log(recent(c, np.array([0.5]), problem.rule.years)[:-1].clip(min=1e-8))
     log_f = np.vstack([log_f, np.zeros((int(bool(problem.oldest_sd)), 1))])
-    seen, last, f = problem.outcome(log_f)
+    seen, _, _, f, _ = problem.outcome(log_f)
     errors = IndexErrors.of(indices, np.isfinite(observed - seen)[..., 0])
     shrunk = problem.shrinkage is not None
     if errors.freedom.sum() <= problem.levels * (not shrunk):
@@ -118,9 +142,13 @@ def _pilot(
     for turn in range(3 if errors.weighted or shrunk else 1):
         if problem.shrinkage is not None:
             problem = replace(problem, shrinkage=problem.shrinkage.estimated(c, f))
-        fit = _Fit(problem, errors, observed, 0 * problem.penalties(log_f, last, f))
+        known = None
+        if catchability is not None:
+            every = Catchabilities.of(indices, (observed - seen)[..., 0])
+            known = every.among(np.isin(every.surveys, of_the_survey(indices))), catchability
+        fit = _Fit(problem, errors, observed, known)
         log_f = fit.solve(log_f, 0.03).x
-        seen, last, f = problem.outcome(log_f)
+        seen, _, _, f, _ = problem.outcome(log_f)
         residuals = errors.residuals(observed - seen)[..., 0]
         if problem.ahead and not turn:
             errors = errors.with_guess(problem.unknown_recruits(log_f), residuals)
@@ -135,33 +163,71 @@ def _pilot(
     return fit, log_f
 
 
-def _last_f_error(fit: _Fit, log_f: np.ndarray) -> tuple[float, float]:
+def _last_f_error(fit: _Fit, influence: np.ndarray) -> tuple[float, float]:
     """The standard error of the last fully selected log F, and the shrinkage's share in it."""
-    slopes = fit.linearised(log_f, np.arange(1))[1][0]
-    level, levels = np.zeros(len(log_f)), fit.problem.levels
+    level, levels = np.zeros(len(influence)), fit.problem.levels
     level[min(fit.problem.cohorts.full, levels - 1) : levels] = 1
-    pull = level / level.sum() @ np.linalg.pinv(slopes @ slopes.T) @ slopes
-    values = fit.errors.used.sum()
+    pull = level / level.sum() @ influence
+    values, end = fit.errors.used.sum(), pull.size - fit.priors
     variance = fit.errors.variance_of(pull[:values]) + (pull[values + levels :] ** 2).sum()
-    shrunk = 0.0 if fit.problem.shrinkage is None else (pull[-2:] ** 2).sum()
+    shrunk = 0.0 if fit.problem.shrinkage is None else (pull[end - 2 : end] ** 2).sum()
     return float(np.sqrt(variance)), float(shrunk / max((pull**2).sum(), 1e-300))
 
 
+def _level_sources(fit: _Fit, log_f: np.ndarray, influence: np.ndarray) -> dict[str, float]:
+    """The shares of the rows in the variance of the mean log numbers of the older ages.
+
+    In a linear fit, those are also their weights in the estimate.
+    """
+    problem, each = fit.problem, side_by_side(log_f, _NUDGE * np.eye(len(log_f), len(log_f) + 1, 1))
+    n = problem.outcome(each, np.zeros(each.shape[1], int)).n
+    commonest = problem.cohorts.catch.sum((0, 2)).argmax()
+    size = np.log(n[:, commonest:].sum(1).clip(min=1e-300)).mean(0)
+    squares = ((size[1:] - size[0]) @ influence) ** 2
+    squares /= max(squares.sum(), 1e-300)
+    oldest = fit.errors.used.sum() + problem.levels + (problem.expected is not None)
+    end = squares.size - fit.priors
+    found = {
+        "pull_to_m": squares[end - 1] * (problem.shrinkage is not None),
+        "oldest_f": squares[oldest] if problem.oldest_sd else 0.0,
+        "catchability": squares[end:].sum(),
+    }
+    return {"data": float(1 - sum(found.values()))} | {k: float(x) for k, x in found.items()}
+
+
 def tune(
-    problem: Problem, indices: xr.DataArray, observed: np.ndarray, noisy: bool, seed: int | None
+    problem: Problem,
+    indices: xr.DataArray,
+    observed: np.ndarray,
+    noisy: bool,
+    seed: int | None,
+    catchability: Lognormal | None = None,
 ) -> Tuned:
     """Fit each draw to `observed`, the log indices as (year, series, draw)."""
-    pilot, start = _pilot(problem.typical(), indices, centre(observed))
+    pilot, start = _pilot(problem.typical(), indices, centre(observed), catchability)
     problem, errors = replace(problem, shrinkage=pilot.problem.shrinkage), pilot.errors
-    draws = problem.cohorts.catch.shape[-1]
-    target, offsets = observed + np.zeros(draws), np.zeros((len(pilot.offsets), draws))
+    draws, at_start = problem.cohorts.catch.shape[-1], pilot.problem.outcome(start)
+    target = observed + np.zeros(draws)
+    offsets = np.zeros((len(at_start.penalties) + pilot.priors, draws))
     if noisy:
         target += errors.noise(seed, draws, problem.levels)
-        pulls = offsets[problem.levels :]  # all but the ridge, which is no statement of doubt
+        # The ridge is no statement of doubt, and the expected size has its draws already.
+        pulls = offsets[problem.levels + (problem.expected is not None) :]
         pulls[::-1] = stream(seed, "shrinkage").standard_normal(pulls.shape)
-    fit = _Fit(problem, errors, target, offsets)
+    fit = _Fit(problem, errors, target, pilot.known, offsets)
     log_f, failed = _settled(fit, np.tile(start, draws), 5e-3 if noisy else 1e-5)
-    seen, last, _ = problem.outcome(log_f)
-    factor, residuals = problem.factor(log_f), errors.residuals(observed - seen)
-    typical = errors.residuals(pilot.observed - pilot.problem.outcome(start)[0])[..., 0]
-    return Tuned(last, factor, failed, residuals, typical, *_last_f_error(pilot, start))
+    seen, *_, last = problem.outcome(log_f)
+    rows, (slopes,) = pilot.linearised(start, np.arange(1))
+    influence = np.linalg.pinv(slopes @ slopes.T) @ slopes  # of each row on each parameter
+    known = slice(len(rows) - pilot.priors, None)
+    weights = (slopes * influence).sum(0)[known]
+    return Tuned(
+        last,
+        problem.factor(log_f),
+        failed,
+        errors.residuals(observed - seen),
+        errors.residuals(pilot.observed - at_start.seen)[..., 0],
+        *_last_f_error(pilot, influence),
+        _level_sources(pilot, start, influence),
+        contradiction(rows[known, 0], weights, "The catch and the indices"),
+    )

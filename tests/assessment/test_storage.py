@@ -66,7 +66,8 @@ def test_a_tuned_run_of_each_format_opens_and_is_tuned_again(version, tmp_path):
     stock = run["stock"]
     assert len(run.tables()["index_fit"]) == stock.index_residuals[0, 0].count()
     again = lfa.retrospective(stock, peels=1).sel(peel=0)
-    np.testing.assert_allclose(again.mean_f.median("draw"), stock.mean_f.median("draw"), rtol=0.05)
+    ours, saved = (x.mean_f.median(["chain", "draw"]) for x in (again, stock))
+    np.testing.assert_allclose(ours, saved, rtol=0.05)  # the weights have changed a little since
     lfa.write_report(run, tmp_path / "report.html")
     assert "Each index against the VPA" in (tmp_path / "report.html").read_text(encoding="utf-8")
 

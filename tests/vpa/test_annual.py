@@ -172,13 +172,13 @@ def test_the_indexs_error_is_in_the_bands(project):
     truth, rng = project(years=20), np.random.default_rng(0)
     options = PLAIN | {"terminal_f": "tune", "selectivity": truth.f[-1], "draws": 200}
     spreads = []
-    for sd in (0.02, 0.2):
-        error = rng.normal(0, 1, 20)
+    error = rng.normal(0, 1, 20)
+    for sd in (0.05, 0.2):  # no index is taken to be better than 3%
         stock = vpa(
             truth.catch, **options, indices=survey(truth) * np.exp(sd * error / error.std())
         )
         spreads.append(np.log(stock.mean_f[..., -1]).std().item())
-    assert 7 < spreads[1] / spreads[0] < 14
+    assert spreads[1] / spreads[0] == pytest.approx(4, rel=0.15)
     sources = uncertainty_sources(stock).mean_f.isel(chain=0, year=-1)
     np.testing.assert_allclose(sources.sel(source="terminal_f"), sources.sel(source="all"))
     assert sources.sel(source="ageing").std() < 1e-12

@@ -8,6 +8,7 @@ from bayes_lfa.inference.functions import untraced
 from bayes_lfa.inference.priors import Prior, unusual
 from bayes_lfa.inference.terms import vouch_for
 from bayes_lfa.mixture.graph.abundance import Abundance
+from bayes_lfa.mixture.graph.dynamics import Dynamics
 from bayes_lfa.mixture.graph.lengths import Lengths
 from bayes_lfa.mixture.graph.observations import Observations
 from bayes_lfa.mixture.layout import Layout
@@ -47,10 +48,24 @@ def without_lengths(
         coords["gear"] = layout.surveys
     if options.covariates is not None:
         coords["covariate"] = options.covariates["covariate"].values
+    fishery, dynamics = options.fishery, None
+    if fishery is not None and fishery.totals is not None:
+        coords["survey_period"] = fishery.totals.periods
     with pm.Model(coords=coords) as model, untraced():
-        lengths = Lengths(layout, options, priors, max_ess)
-        mean, k = lengths.mean()
-        shape = mean, lengths.sd(mean, k), lengths.skew()
-        abundance = Abundance(layout, options, priors, max_ess).shares()
-        cells = Observations(layout, options, priors, max_ess).expected(*shape, abundance)
+        given = layout, options, priors, max_ess
+        lengths, survey = Lengths(*given), Observations(*given)
+        means = lengths.mean()
+        shape = means.mean, lengths.sd(means), lengths.skew()
+        if fishery is not None:
+            dynamics = Dynamics(*given, *lengths.typical(means, fishery.grown))
+        retained = survey.log_retained(*lengths.typical(means)) if options.selectivity else None
+        abundance = Abundance(*given, dynamics, retained)
+        shares, numbers = abundance.shares()
+        caught = survey.caught(*shape, shares)
+        cells = survey.expected(caught)
+        if dynamics is not None:
+            born, ages = np.broadcast_arrays(years[:, None] - layout.age, layout.age)
+            log_scale = dynamics.observe_landings(abundance.before_usual_deaths(born, ages))
+            if dynamics.fishery.totals is not None:
+                dynamics.observe_totals(caught.sum(1) * numbers, log_scale)
     return model, cells

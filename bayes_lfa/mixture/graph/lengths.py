@@ -1,6 +1,6 @@
 """Each component's lengths in each sample: their mean, SD and skew."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -8,7 +8,6 @@ import pytensor.tensor as pt
 
 from bayes_lfa.biology import spread
 from bayes_lfa.biology.growth import Array, grow, season_shift, through_two_lengths
-from bayes_lfa.inference.priors import distribution
 from bayes_lfa.mixture.graph.part import CELL, Part
 from bayes_lfa.mixture.priors import GROWTH_PARTS
 
@@ -16,6 +15,16 @@ SEPARATE_SD = (0.15, 0.15, 0.5)  # so wide, on the log scale, that years do not 
 SEX_SCALE = (0.4, 1.0, 1.5)  # sexes differ little when young
 LEAST_GAIN = 0.15  # of the typical gain: below this a curve's own is bent, to stay positive
 MOST_SKEW = 0.8  # at 1, one side of an age's lengths would be a cliff
+
+
+class Means(NamedTuple):
+    """Mean length and K by sample and component, and each component's in the typical year."""
+
+    mean: Array
+    k: Array
+    usual: Array
+    usual_linf: Array
+    usual_k: Array
 
 
 class Lengths(Part):
@@ -55,8 +64,7 @@ class Lengths(Part):
         drawn = self.prior("sex_difference", "growth_part", "stage")
         return np.array(SEX_SCALE)[:, None] * (drawn - drawn.mean(1, keepdims=True))
 
-    def mean(self) -> tuple[Array, Array]:
-        """Mean length and K, by sample and component."""
+    def mean(self) -> Means:
         layout, options = self.layout, self.options
         young_age, old_age = options.rough.young_age, options.rough.old_age
         young, gain = self.prior("young_length"), self.prior("length_gain")
@@ -85,7 +93,7 @@ class Lengths(Part):
 
         young, linf, k, _ = curve(lasting)
         usual = grow(young, layout.age + layout.usual_time - young_age, linf, k)
-        age = layout.exact_age
+        lasting_curve, age = (linf, k), layout.exact_age
         if options.seasonal:
             basis = season_shift(layout.time_of_year[:, None], 1, np.array([0, 0.25]))
             age = age + (basis * self.prior("season", "phase")).sum(1)[:, None]
@@ -95,7 +103,13 @@ class Lengths(Part):
             offset = self.age_offset(usual)
             usual, mean = usual * pt.exp(offset), mean * pt.exp(offset + self.departures())
         self.know_lengths(usual)
-        return pm.Deterministic("mean_length", mean, dims=CELL), k
+        return Means(pm.Deterministic("mean_length", mean, dims=CELL), k, usual, *lasting_curve)
+
+    def typical(self, means: Means, later: float = 0.0) -> tuple[Array, Array]:
+        """Each component's mean and SD in the typical year, so many years after the survey."""
+        mean = grow(means.usual, later, means.usual_linf, means.usual_k)
+        age = self.layout.age + self.layout.usual_time
+        return mean, self.usual_sd(means.usual, means.usual_k, age)
 
     def age_offset(self, usual: Array) -> Array:
         if not self.sharp:
@@ -110,11 +124,8 @@ class Lengths(Part):
         """Priors on what the sampled lengths and K imply."""
         growing = self.options.rough.young_age - t0
         for name, value in (("linf", linf), ("t0", t0), ("growing_time", growing)):
-            if prior := self.priors.get(name):
-                log = pm.logp(distribution(prior), pm.Deterministic(name, value))
-                # A lognormal weighs the log, as it would if the log were what is sampled.
-                on_logs = prior.distribution == "LogNormal"
-                pm.Potential(f"{name}_prior", log + pt.log(value) if on_logs else log)
+            if name in self.priors:
+                self.know(name, pm.Deterministic(name, value))
 
     def know_lengths(self, usual: Array) -> None:
         """The user's lengths at age, but for a rough one that is ``young_length``'s own prior."""
@@ -153,9 +164,8 @@ class Lengths(Part):
         rough = self.options.rough
         return pt.sqrt(length**2 / (rough.young_length * rough.old_length) + 0.04)
 
-    def sd(self, mean: Array, k: Array) -> Array:
-        age = self.layout.exact_age
-        youngest = age.min()
+    def usual_sd(self, mean: Array, k: Array, age: np.ndarray) -> Array:
+        youngest, span = self.layout.exact_age.min(), np.ptp(self.layout.exact_age)
         sd: Any
         match self.options.sd:
             case "power":
@@ -164,7 +174,7 @@ class Lengths(Part):
                 sd = self.prior("sd") * pt.ones_like(mean)
             case "linear":
                 young, old = self.prior("young_sd"), self.prior("old_sd")
-                sd = spread.linear_sd(age - youngest, (old - young) / np.ptp(age), young)
+                sd = spread.linear_sd(age - youngest, (old - young) / span, young)
             case "logistic":
                 # Counting age from a year before the half age makes the paper's b equal 1.
                 shifted = age - self.prior("sd_half_age") + 1
@@ -172,9 +182,13 @@ class Lengths(Part):
             case _:
                 first = self.prior("young_sd") ** 2
                 sd = spread.tanaka_sd(age - youngest, first, self.prior("sd_growth"), k)
+        return sd * pt.exp(self.prior("sd_offset", "component")) if self.options.deviations else sd
+
+    def sd(self, means: Means) -> Array:
+        sd = self.usual_sd(means.mean, means.k, self.layout.exact_age)
         if self.options.deviations:
-            noise = self.of_recruits(self.prior("recruit_sd_noise", "occasion", "recruit_age"))
-            sd = sd * pt.exp(self.prior("sd_offset", "component") + noise)
+            noise = self.prior("recruit_sd_noise", "occasion", "recruit_age")
+            sd = sd * pt.exp(self.of_recruits(noise))
         return pm.Deterministic("sd_length", sd, dims=CELL)
 
     def skew(self) -> Array | None:

@@ -17,35 +17,44 @@ MISREAD = 0.01  # the share of aged animals whose age says nothing about their l
 
 
 class Observations(Part):
-    def retention(self) -> Array:
+    def _logistic(self, part: str) -> Array:
         given: dict[str, Any] = self.options.selectivity or {}
-        l50, width = (
-            self.prior(f"selectivity_{name}")
-            if f"selectivity_{name}" in self.priors
-            else given[name]
-            for name in ("l50", "width")
-        )
+        name = f"selectivity_{part}"
+        return self.prior(name) if name in self.priors else given[part]
+
+    def log_retained(self, mean: Array, sd: Array) -> Array:
+        """Roughly the log share that the gear keeps of normal lengths."""
+        scale = pt.sqrt((self._logistic("width") / np.log(19)) ** 2 + np.pi / 8 * sd**2)
+        return -pt.softplus((self._logistic("l50") - mean) / scale)
+
+    def retention(self) -> Array:
+        l50, width = self._logistic("l50"), self._logistic("width")
         midpoints = self.layout.data.counts["length"].values
         return pm.Deterministic(
             "selectivity", pt.as_tensor(ogive(midpoints, l50, l50 + width)), dims="length"
         )
 
-    def expected(self, mean: Array, sd: Array, skew: Array | None, abundance: Array) -> Array:
-        """The expected shares by sample, stage and class. It observes any aged animals."""
+    def caught(self, mean: Array, sd: Array, skew: Array | None, abundance: Array) -> Array:
+        """The share of the animals that the gear keeps, by sample, stage and class.
+
+        It observes any aged animals.
+        """
         layout = self.layout
         edges = likelihood.finite_edges(layout.data.edges)
         skew = pt.zeros_like(mean) if skew is None else skew
-        mean, sd, skew, abundance = (x[: layout.observed] for x in (mean, sd, skew, abundance))
 
         def at_length(groups: np.ndarray) -> Array:
             below = mixture_cdf(mean, sd, skew, abundance, edges, groups)
             return below[..., 1:] - below[..., :-1]
 
-        caught = at_length(layout.membership)
-        if self.options.selectivity:
-            caught = caught * self.retention()
         if self.options.aged is not None:
             self.observe_ages(at_length(np.eye(layout.age.size)), self.options.aged)
+        caught = at_length(layout.membership)
+        return caught * self.retention() if self.options.selectivity else caught
+
+    def expected(self, caught: Array) -> Array:
+        """The expected shares of the observed samples, by stage and class."""
+        caught = caught[: self.layout.observed]
         total = caught.sum((1, 2), keepdims=True)
         return likelihood.cell_probabilities(caught, total, self.prior("stray"))
 

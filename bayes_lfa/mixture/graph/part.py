@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 from bayes_lfa.biology.growth import Array
-from bayes_lfa.inference.priors import Prior, variable
+from bayes_lfa.inference.priors import Prior, distribution, variable
 from bayes_lfa.mixture.layout import Layout
 from bayes_lfa.mixture.likelihood import effective_counts
 from bayes_lfa.mixture.options import Options
@@ -30,7 +31,19 @@ class Part:
         return bool(effective_counts(self.layout.data, self.max_ess).sum() > SHARP)
 
     def prior(self, name: str, *dims: str) -> Array:
+        """The model's variable of this name, which is added the first time that it is asked for."""
+        model = pm.modelcontext(None)
+        if name in model.named_vars:
+            return model[name]
         return variable(name, self.priors[name], dims=dims or None)
+
+    def know(self, name: str, value: Array) -> None:
+        """Apply any prior of this name to a value that is derived from others."""
+        if prior := self.priors.get(name):
+            log = pm.logp(distribution(prior), value)
+            # A lognormal weighs the log, as it would if the log were what is sampled.
+            on_logs = prior.distribution == "LogNormal"
+            pm.Potential(f"{name}_prior", log + pt.log(value) if on_logs else log)
 
     def normal(self, name: str) -> tuple[float, float]:
         """The mean and SD of a prior that the model uses as part of another."""
