@@ -15,6 +15,7 @@ import time
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -60,8 +61,25 @@ def short_fit(stock, trial, seed):
     return lfa.LengthMixture(survey, **options).fit(seed=seed, **SHORT), years
 
 
+def slope_over_otoliths(stock, composition):
+    """The catch curve's Z from our ages, over that from the otoliths'.
+
+    Each is the maximum likelihood estimate of a constant survival (Chapman and Robson, 1960) from
+    the mean shares of the years, from the otoliths' commonest age on. The oldest is a plus group.
+    """
+    read = pd.read_csv(stock / "truth.csv").pivot(index="year", columns="age", values="proportion")
+    ours = composition.mean(["chain", "draw"]).to_pandas()
+    years, oldest = read.index.intersection(ours.index), min(max(read), max(ours))
+    shares = [x.loc[years].fillna(0).mean() for x in (ours, read)]
+    shares = [x.groupby(x.index.to_numpy().clip(max=oldest)).sum() for x in shares]
+    peak = shares[1].iloc[:-1].idxmax()
+    lived = [((x.index - peak) * x).loc[peak:].sum() for x in shares]
+    z = [np.log1p(x.loc[peak : oldest - 1].sum() / t) for x, t in zip(shares, lived, strict=True)]
+    return z[0] / z[1]
+
+
 def score(stock, fit, years):
-    """The figures of score_ages.py, from the tables that a run would write."""
+    """The figures of score_ages.py, from the tables that a run would write, and the slope."""
     scorer = runpy.run_path(str(SHARED / "score_ages.py"))["score"]
     with tempfile.TemporaryDirectory() as name:
         (tables := Path(name) / "tables").mkdir()
@@ -69,7 +87,8 @@ def score(stock, fit, years):
         lfa.summarize(fit.mean_length).to_csv(tables / "mean_length.csv")
         state = vars(fit.convergence) | {"trustworthy": fit.trustworthy}
         (Path(name) / "diagnostics.json").write_text(json.dumps(state))
-        return scorer(stock, Path(name))
+        slope = slope_over_otoliths(stock, fit.age_composition.sel(year=years))
+        return scorer(stock, Path(name)) | {"slope": slope}
 
 
 def one_trial(seed, name, trial, fit_seed):

@@ -3,7 +3,7 @@
     python benchmarks/slow_stocks.py FOLDER [--stocks N] [--catchability] [--misstated]
 
 The simulator is tests/slow_stock.py, which shares no code with the package. The stocks take its
-four histories of F in turn, and differ in K, M and both selectivities. Seeds under 100 were used in
+four histories of F in turn, and differ in K, M and both selectivities. Seeds under 200 were used in
 development. It resumes from what FOLDER holds, and its runs are short: two chains of 250 draws.
 """
 
@@ -69,7 +69,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--stocks", type=int, default=24)
-    parser.add_argument("--first", type=int, default=100)
+    parser.add_argument("--first", type=int, default=200)
     parser.add_argument("--catchability", action="store_true", help="known to 10%%")
     parser.add_argument("--misstated", action="store_true", help=write.__doc__)
     parser.add_argument("--workers", type=int)

@@ -68,11 +68,12 @@ def classes_needed(counts, edges, stage):
 
 def deaths(model, size):
     """The matrix of `Abundance.extra_deaths`, from its answer to each unit vector."""
-    columns = []
+    columns, layout = [], model._layout
     for unit in np.eye(size):
         values = dict(zip(DEATHS, (unit[:-2].reshape(-1, 2), unit[-2:]), strict=True))
         known = type("Known", (Abundance,), {"prior": lambda _, name, *__, x=values: x[name]})
-        columns.append(known(model._layout, None, {}, np.inf).extra_deaths().ravel())
+        part = known(layout, None, model.priors, np.inf, None, None)
+        columns.append(part.extra_deaths(layout.year_class, layout.exact_age).ravel().eval())
     matrix = sparse.csr_array(np.transpose(columns))
     entries = {"death_column": matrix.indices + 1, "death_row": matrix.indptr + 1}
     return entries | {"death_weight": matrix.data, "W": matrix.nnz, "R": size}

@@ -426,7 +426,7 @@ class LengthMixture:
 
     def __repr__(self) -> str:
         lines = ["LengthMixture", *(f"  {k + ':':<16}{v}" for k, v in self._structure().items())]
-        priors = [f"  {n:<22}{p!r:<38}{MEANING[n]}" for n, p in self._priors.items()]
+        priors = [f"  {n:<26}{p!r:<38}{MEANING[n]}" for n, p in self._priors.items()]
         return "\n".join([*lines, "Priors", *priors])
 
     def _repr_html_(self) -> str:

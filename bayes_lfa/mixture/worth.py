@@ -5,11 +5,9 @@ lumps are strong evidence, and the model spends its ages on them. So a sample is
 which its misfit would be too slight to notice: the likelihood is tempered.
 """
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.data.lengths import closed_edges
@@ -27,10 +25,10 @@ TRIAL_ESS = (300, 1200, 5000)
 RARE = 0.002  # a class with less than this share counts for less
 COMMON = 0.003  # the share from which a class's residual is about normal
 # The roughness of residuals up to which they are lumps, and from which they are noise.
-LUMPS, NOISE = 1.0, 1.2
+LUMPS, NOISE = 1.0, 1.1
 MOST_NOISE = 0.95  # a smaller share of lumps could not be seen
 FEWEST_DIFFERENCES = 30
-_ORDER, _MEDIAN_CHI_SQUARE = 4, 0.455
+_KEPT, _WINSORISED_MEAN = 0.8, 0.679  # a quantile, and chi-square's mean when capped at it
 
 
 def animals_measured(counts: np.ndarray) -> np.ndarray:
@@ -64,19 +62,16 @@ def sampling_noise(counts: np.ndarray, expected: np.ndarray) -> tuple[float, flo
     """Error beyond counting that is independent between classes: its variance, as 1 over an
     effective sample size, and its share of the misfit.
 
-    Lumps are smooth and lie in few classes, so they hardly move the median fourth difference of
-    the residuals, which gives that variance. A fit takes up a quarter of such noise, so where
-    there is nothing else the variance is well above the residuals' mean square.
+    Lumps are smooth and lie in few classes, so they hardly move the winsorised mean square of the
+    residuals' differences, which gives that variance. A fit takes up a quarter of such noise, so
+    where there is nothing else the variance is well above the residuals' mean square.
     """
-    if counts.shape[-1] <= _ORDER:
-        return 0.0, 0.0
     residuals = 2 * (np.sqrt(counts / counts.sum((1, 2), keepdims=True)) - np.sqrt(expected))
     common = expected > COMMON
-    runs = sliding_window_view(common, _ORDER + 1, -1).all(-1)
-    if runs.sum() < FEWEST_DIFFERENCES:
+    squares = np.diff(residuals)[common[..., 1:] & common[..., :-1]] ** 2 / 2
+    if squares.size < FEWEST_DIFFERENCES:
         return 0.0, 0.0
-    squares = np.diff(residuals, _ORDER)[runs] ** 2 / math.comb(2 * _ORDER, _ORDER)
-    variance = float(np.median(squares) / _MEDIAN_CHI_SQUARE)
+    variance = float(squares.clip(max=np.quantile(squares, _KEPT)).mean() / _WINSORISED_MEAN)
     if variance < 2 * np.mean(1 / animals_measured(counts)):
         return 0.0, 0.0
     roughness = variance / (residuals[common] ** 2).mean()

@@ -231,7 +231,7 @@ class Contents:
             note("a wrong number of ages, or the wrong age for the first mode", False)
             note(
                 "the effect of changing mortality on the shares of ages that overlap",
-                "mortality_change" in run["mixture"].priors,
+                bool({"mortality_change", "fishing_change"} & set(run["mixture"].priors)),
             )
         if "catch" in run:
             note(

@@ -167,6 +167,7 @@ def _start_cohorts(
     np.copyto(n[ages], numbers, where=last[ages])
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a trial F may be absurd, and is then rejected
 def back_calculate(c: Cohorts, terminal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Numbers at the start of each year, and F, from the last year's F (age, draw).
 

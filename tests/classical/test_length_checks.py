@@ -234,6 +234,15 @@ def test_a_fits_draws_give_bands_for_two_years(small_stock, small_fit):
 
     assert disagreement(result, 1.2 * result) == []
     assert disagreement(result, 2 * result)[0].code == "spr_methods_disagree"
+    usual = result.median(["chain", "draw"]).expand_dims(chain=1, draw=5)
+    for factor, few_old, contradicts in (
+        (1.7, False, 0),
+        (3, False, 1),
+        (3, True, 0),
+        (0.3, True, 1),
+    ):
+        found = disagreement(result, factor * usual, few_old)
+        assert [x.code for x in found if x.untrustworthy] == ["level_contradicted"] * contradicts
     ax = lfa.plots.length_based_spr(result, result.assign_attrs(spr_limit=20)).axes[0]
     assert {"VPA", "Landed lengths alone"} <= {line.get_label() for line in ax.lines}
     assert lfa.plots.length_check(pooled).axes[0].get_title("left").startswith("All years: %SPR")

@@ -8,7 +8,7 @@ import pytest
 from monthly_stock import YEARS, MonthlyStock
 
 import bayes_lfa as lfa
-from bayes_lfa.mixture.worth import animals_measured
+from bayes_lfa.mixture.worth import animals_measured, sampling_noise
 
 QUICK = {"seed": 1, "chains": 2, "draws": 300, "tune": 150, "progress": False}
 
@@ -112,3 +112,22 @@ def test_a_missing_age_does_not_pass_for_lumps():
     fit = lfa.LengthMixture(survey, ages=[1, 2], length_at_age={1: 17}).fit(**QUICK)
     assert fit.max_ess == 20
     assert "too_few_ages" in [f.code for f in fit.findings if f.untrustworthy]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_noise_between_classes_is_told_from_lumps(seed):
+    """The residuals are those of a fit that takes up each sample's broad shape."""
+    rng, x = np.random.default_rng(seed), np.linspace(-2, 2, 25)
+    true = np.exp(-(x**2) / 2) / np.exp(-(x**2) / 2).sum()
+
+    def judged(shares):
+        counts = rng.multinomial(3000, shares / shares.sum(1, keepdims=True))
+        roots = np.sqrt(counts / 3000)
+        fitted = np.polynomial.polynomial.polyval(x, np.polyfit(x, roots.T, 6)[::-1]) ** 2
+        return sampling_noise(counts[:, None], fitted[:, None])
+
+    variance, share = judged(rng.dirichlet(300 * true, 25))
+    assert share > 0.9
+    assert 1 / variance == pytest.approx(1 / (1 / 301 + 1 / 3000), rel=0.3)  # 3 SE
+    lumps = np.exp(-(((x - rng.uniform(-1.5, 1.5, (25, 1))) / 0.3) ** 2))
+    assert judged(true * (1 + 2 * lumps))[1] == 0
