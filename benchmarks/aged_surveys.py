@@ -61,21 +61,27 @@ def short_fit(stock, trial, seed):
     return lfa.LengthMixture(survey, **options).fit(seed=seed, **SHORT), years
 
 
-def slope_over_otoliths(stock, composition):
-    """The catch curve's Z from our ages, over that from the otoliths'.
+def catch_curve(shares, peak):
+    """Z by maximum likelihood (Chapman and Robson, 1960), where the oldest age is a plus group."""
+    shares = shares.sel(age=slice(peak, None))
+    return np.log1p(shares.isel(age=slice(-1)).sum("age") / shares.dot(shares.age - peak))
 
-    Each is the maximum likelihood estimate of a constant survival (Chapman and Robson, 1960) from
-    the mean shares of the years, from the otoliths' commonest age on. The oldest is a plus group.
+
+def slopes(stock, composition):
+    """The catch curve's Z from our ages over that from the otoliths', from their commonest age on.
+
+    The shares are the means of the years. `slope` is the median of the draws' Z.
     """
-    read = pd.read_csv(stock / "truth.csv").pivot(index="year", columns="age", values="proportion")
-    ours = composition.mean(["chain", "draw"]).to_pandas()
-    years, oldest = read.index.intersection(ours.index), min(max(read), max(ours))
-    shares = [x.loc[years].fillna(0).mean() for x in (ours, read)]
-    shares = [x.groupby(x.index.to_numpy().clip(max=oldest)).sum() for x in shares]
-    peak = shares[1].iloc[:-1].idxmax()
-    lived = [((x.index - peak) * x).loc[peak:].sum() for x in shares]
-    z = [np.log1p(x.loc[peak : oldest - 1].sum() / t) for x, t in zip(shares, lived, strict=True)]
-    return z[0] / z[1]
+    read = pd.read_csv(stock / "truth.csv", index_col=["year", "age"]).proportion.to_xarray()
+    both = xr.align(composition, read.fillna(0), exclude=["age"])
+    oldest = min(int(x.age.max()) for x in both)
+    ours, true = (x.mean("year").groupby(x.age.clip(max=oldest)).sum() for x in both)
+    peak = int(true[:-1].idxmax())
+    z = catch_curve(true, peak)
+    return {
+        "slope": catch_curve(ours, peak).median() / z,
+        "slope_of_mean_shares": catch_curve(ours.mean(["chain", "draw"]), peak) / z,
+    }
 
 
 def score(stock, fit, years):
@@ -87,8 +93,7 @@ def score(stock, fit, years):
         lfa.summarize(fit.mean_length).to_csv(tables / "mean_length.csv")
         state = vars(fit.convergence) | {"trustworthy": fit.trustworthy}
         (Path(name) / "diagnostics.json").write_text(json.dumps(state))
-        slope = slope_over_otoliths(stock, fit.age_composition.sel(year=years))
-        return scorer(stock, Path(name)) | {"slope": slope}
+        return scorer(stock, Path(name)) | slopes(stock, fit.age_composition.sel(year=years))
 
 
 def one_trial(seed, name, trial, fit_seed):

@@ -43,7 +43,7 @@ def simulated(seed, number):
 
 def length_fit(seed, number):
     with tempfile.TemporaryDirectory() as folder:
-        model = simulated(seed, number)[0].write(Path(folder))
+        model = simulated(seed, number)[0].write(Path(folder), tuned=True)
         return read_plan(model).mixture.fit(seed=seed, **SHORT)
 
 

@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from bayes_lfa.core.progress import say
-from bayes_lfa.inference.diagnostics import MIN_ESS, Convergence
+from bayes_lfa.inference.diagnostics import FINE_RHAT, MIN_ESS, Convergence
 
 LONGEST = 8  # times the draws asked for
+_LONGEST_IF_SUFFICIENT = 3
 _MARGIN = 1.25  # on the length that seems needed
 _LEAST_GROWTH, _MOST_GROWTH = 1.5, 3
 _RESTARTS = 2  # with smaller steps
@@ -35,17 +36,25 @@ def lengthened(
     judge: Callable[[], tuple[xr.DataTree, Convergence]],
     draws: int,
     progress: bool,
+    cheap: bool = False,
 ) -> tuple[xr.DataTree, Convergence, float]:
     """The last that `judge` gave, and how many times `draws` the run became.
 
-    `judge` thins the chains to `draws`, and checks them.
+    `judge` thins the chains to `draws`, and checks them. A `cheap` run that passes goes on a
+    little if its R-hat is over the limit that reviewers expect.
     """
     length, wanted, restarts = 0, draws, 0
     while True:
         chains.advance(wanted - length)
         (tree, state), length = judge(), wanted
         count = tree["posterior"].sizes["chain"]
-        if state.sufficient or count < 2 or count * draws < 2 * MIN_ESS:
+        longest, shortfall = LONGEST * draws, state.shortfall
+        if state.sufficient:
+            longest = _LONGEST_IF_SUFFICIENT * draws * cheap
+            shortfall = (state.max_rhat - 1) / (FINE_RHAT - 1)
+            if state.max_rhat <= FINE_RHAT or _LEAST_GROWTH * length > longest:
+                break
+        if count < 2 or count * draws < 2 * MIN_ESS:
             break
         needed = length * state.shortfall
         hopeless = needed > LONGEST * draws * (_FIRST_DOUBT if length == draws else 1)
@@ -60,8 +69,8 @@ def lengthened(
             state = replace(state, given_up_at=length / draws)
             break
         else:
-            growth = np.clip(_MARGIN * state.shortfall, _LEAST_GROWTH, _MOST_GROWTH)
-            wanted = min(round(growth * length), LONGEST * draws)
+            growth = np.clip(_MARGIN * shortfall, _LEAST_GROWTH, _MOST_GROWTH)
+            wanted = min(round(growth * length), longest)
             news = f"The chains mix slowly, so they go on to {wanted:,} draws each."
         if progress:
             say(news)

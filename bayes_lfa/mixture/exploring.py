@@ -30,6 +30,7 @@ from bayes_lfa.mixture.priors import GROWTH_PARTS
 STARTS, FEW_STARTS = 16, 2
 COMPARABLE = 6.0  # log units of mass; generous, because Laplace's approximation is rough
 WEIGHTY = 3.0  # the same, for a mode in which no chain starts to be worth a warning
+CHEAP = 800  # parameters; with more, a longer run costs minutes
 OTHER_VALUE = 0.1  # two peaks also differ if a shared parameter does by this much, on the log scale
 DIFFERENT = 0.1  # two readings differ if they age this share of some sample differently
 DISPUTED = 0.05  # a difference in one age's share that is worth naming
@@ -232,7 +233,8 @@ def explore(
         reported = reported.sel(year=layout.data.years).rename(year="survey year")
         return tree, convergence(tree, reported.assign(posterior[sorted(judged & set(posterior))]))
 
-    tree, state, thinning = lengthened(running, judge, draws, progress)
+    cheap = modes[0].point.size < CHEAP
+    tree, state, thinning = lengthened(running, judge, draws, progress, cheap)
     # Chains that began in different modes and then agree have weighed those modes themselves.
     unvisited = modes[len(geometries) :]
     rivals = [mode.point for mode in unvisited if mode.log_mass > modes[0].log_mass - WEIGHTY]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_lfa.biology.mortality import hamel_cope
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.uncertain import Lognormal
 from bayes_lfa.inference.priors import Prior, lognormal, override
@@ -136,9 +137,9 @@ def _spread(layout: Layout, options: Options) -> dict[str, Prior]:
 def _mortality(layout: Layout, options: Options) -> dict[str, Prior]:
     """Total mortality, where there are no landings to say what fishing adds to M."""
     if options.natural_mortality is None:
-        # About one animal in a hundred outlives the ages that are listed.
+        # The ages that are listed stand for the longest life.
         span = max(np.ptp(layout.ages) - layout.added_ages, 2) + 0.25
-        priors = {"mortality": lognormal(4.5 / span, 0.45)}
+        priors = {"mortality": lognormal(hamel_cope(span), 0.45)}
     else:  # F is about M, to a factor of two
         m = options.natural_mortality
         priors = {"mortality": lognormal(2 * m.usual, float(np.hypot(0.35, m.log_sd)))}

@@ -102,12 +102,12 @@ class Fake:
     def restart(self):
         self.x, self.diverges = self.x[:, :0], self.diverges - 1
 
-    def run(self):
+    def run(self, cheap=False):
         def judge():
             tree = tree_of(self.x[:, evenly(self.x.shape[1], 1000)], self.diverges > 0)
             return tree, convergence(tree)
 
-        return lengthened(self, judge, 1000, progress=False)[1:]
+        return lengthened(self, judge, 1000, progress=False, cheap=cheap)[1:]
 
 
 def test_a_good_run_is_left_alone():
@@ -120,6 +120,17 @@ def test_a_slow_run_is_carried_on_and_no_draw_is_wasted():
     assert state.sufficient
     assert 2 < length < LONGEST
     assert chains.spent == round(1000 * length)
+
+
+def test_a_cheap_run_that_passes_with_an_r_hat_over_the_usual_limit_goes_on_a_little():
+    first = convergence(tree_of(sluggish(np.random.default_rng(1), (4, 1000, 30), 0.77)))
+    assert first.sufficient
+    assert first.max_rhat > 1.01
+    assert Fake(rho=0.77).run()[1] == 1
+    state, length = Fake(rho=0.77).run(cheap=True)
+    assert state.sufficient
+    assert state.max_rhat <= 1.01
+    assert 1 < length <= 3
 
 
 @pytest.mark.parametrize("trouble", [{"offset": 2}, {"rho": 0.998}])
