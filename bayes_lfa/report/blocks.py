@@ -59,8 +59,10 @@ def _table(sheet: Sheet) -> dict[str, Any]:
         elif PLAIN in part and part[PLAIN].dtype.kind != "f":
             columns.append(_Column(heading, False, part[PLAIN].tolist(), bands))
         else:
-            places = 0 if "(%)" in heading else min(decimals(part.iloc[:, 0]), most)
-            shown = [[fixed(x, places) for x in part[kind]] for kind in part]
+            places = [
+                0 if "(%)" in heading else min(x, most) for x in sheet.places(part.iloc[:, 0])
+            ]
+            shown = [list(map(fixed, part[kind], places)) for kind in part]
             if len(shown) == 3:
                 joint = " to " if np.any(part["lower"] < 0) else "\u2013"
                 bands = [f"({a}{joint}{b})" * (a != b) for a, b in zip(*shown[1:], strict=True)]

@@ -11,7 +11,7 @@ from bayes_lfa.assessment import Assessment
 from bayes_lfa.assessment.tables import pooled_catch
 from bayes_lfa.data.arrays import over_draws
 from bayes_lfa.inference.summary import COLUMNS, summarize
-from bayes_lfa.report.digits import number
+from bayes_lfa.report.digits import decimals, number
 from bayes_lfa.report.style import with_unit
 from bayes_lfa.vpa.level import SOURCES
 
@@ -98,6 +98,12 @@ class Sheet:
     title: str
     table: pd.DataFrame
     note: str = ""
+
+    def places(self, values: pd.Series) -> list[int]:
+        """Each value's decimals. They are the column's, unless each row has a unit of its own."""
+        if self.name in ("catchability", "recruitment_coefficients"):
+            return [decimals([x]) for x in values]
+        return [decimals(values)] * len(values)
 
 
 def words(name: object) -> str:

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from bayes_lfa.data.writing import atomic_write
-from bayes_lfa.report.digits import decimals
 from bayes_lfa.report.sheets import CHANCE, ESTIMATE, Sheet
 
 CREATOR = "bayes_lfa"
@@ -76,9 +75,9 @@ def _fill(page: Any, sheet: Sheet, interval: float) -> None:
                 _put(page, i, j, value).alignment = Alignment("left")
         for j, column in enumerate(columns, levels + 1):
             values = table[column[0], "median"] if column[1] in ESTIMATE else table[column]
-            places = decimals(values) if values.dtype.kind == "f" else 0
-            shown = "0.0%" if column[1] == CHANCE else f"#,##0.{'0' * places}".rstrip(".")
-            for i, value in enumerate(table[column], row + 2):
+            places = sheet.places(values) if values.dtype.kind == "f" else [0] * len(values)
+            for i, (value, own) in enumerate(zip(table[column], places, strict=True), row + 2):
+                shown = "0.0%" if column[1] == CHANCE else f"#,##0.{'0' * own}".rstrip(".")
                 _put(page, i, j, value).number_format = shown
         row += len(table) + 3
 

@@ -4,11 +4,13 @@ import html
 import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import bayes_lfa as lfa
 from bayes_lfa.core.findings import Finding, attach
-from bayes_lfa.report.sheets import sheets_of
+from bayes_lfa.report.blocks import _table
+from bayes_lfa.report.sheets import ESTIMATE, Sheet, sheets_of
 from bayes_lfa.report.status import status_sentences
 
 SAVED = Path(__file__).parents[1] / "fixtures/simulated_tuned_format_3.nc"
@@ -61,3 +63,11 @@ def test_the_page_opens_with_it(tmp_path):
     assert '<p id="status"><strong>The stock\'s absolute size rests on assumptions' in page
     assert page.count("if the last F is as assumed, SSB in 2019 was") == 1
     assert "Relative status." in page
+
+
+def test_a_small_catchability_keeps_its_digits_beside_a_large_one():
+    columns = pd.MultiIndex.from_product([["Estimate"], ESTIMATE])
+    rows = pd.MultiIndex.from_tuples([("survey", 2000), ("cpue", 1993)])
+    table = pd.DataFrame([[0.74, 0.3, 2.04], [0.00031, 0.0002, 0.0005]], rows, columns)
+    (shown,) = _table(Sheet("catchability", "Catchability", table))["columns"]
+    assert shown.values == ["0.74", "0.00031"]
