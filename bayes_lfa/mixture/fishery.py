@@ -10,9 +10,10 @@ import numpy as np
 import xarray as xr
 
 from bayes_lfa.ageing.index import checked_totals, samples_of
-from bayes_lfa.ageing.matching import change_in, check_units
+from bayes_lfa.ageing.matching import before_change, change_in, check_units
 from bayes_lfa.ageing.seasons import months_of
 from bayes_lfa.biology.life_history import mortality_as_lognormal
+from bayes_lfa.biology.population import Change
 from bayes_lfa.biology.seasons import MONTH_MIDDLES
 from bayes_lfa.biology.size import weight_at_length, weight_curve
 from bayes_lfa.core.errors import InputError
@@ -61,31 +62,35 @@ class Totals:
 
 @dataclass(frozen=True, eq=False)
 class Fishery:
-    """The landings over the model's years, and the totals if there are any."""
+    """The landings over the model's years, and the totals if there are any.
+
+    Animals grow during the year, so the landings are kept apart by season.
+    """
 
     numbers: np.ndarray  # by year; NaN where unknown
-    by_month: np.ndarray  # (year, month): the share of the year's landings
-    lengths: np.ndarray  # (sex or 1, class): the mean share of a year's landings
+    by_month: np.ndarray  # (year, season, month): the share of that season's landings
+    lengths: np.ndarray  # (season, sex or 1, class): the mean share of a year's landings
     edges: np.ndarray
-    grown: float  # years of growth from the survey to the landings
+    grown: np.ndarray  # by season: years of growth from the survey to the landings
     totals: Totals | None
     catchability: Lognormal | None
 
     @property
     def sexed(self) -> bool:
-        return len(self.lengths) > 1
+        return self.lengths.shape[1] > 1
 
     @property
     def time(self) -> np.ndarray:
-        """The mean time of each year's landings."""
+        """The mean time of the landings, by year and season."""
         return self.by_month @ MONTH_MIDDLES
 
     def taken_by(self, year: np.ndarray, time: np.ndarray) -> np.ndarray:
-        """The share of a year's landings that come before a time. Years count from the first."""
-        return (self.by_month[year] * np.clip(12 * time[:, None] - np.arange(12), 0, 1)).sum(1)
+        """The share of each season's landings before a time. Years count from the first."""
+        passed = np.clip(12 * time[:, None] - np.arange(12), 0, 1)
+        return (self.by_month[year] * passed[:, None]).sum(-1)
 
     def length_quantile(self, probability: float) -> float:
-        cumulative = np.append(0, self.lengths.sum(0).cumsum())
+        cumulative = np.append(0, self.lengths.sum((0, 1)).cumsum())
         return float(np.interp(probability, cumulative, closed_edges(self.edges)))
 
 
@@ -171,19 +176,38 @@ def read_fishery(
         return None
     change = change_in(landings, landings.calendar, layout.time_of_year[: layout.observed])
     months, timed = months_of(landings, landings.calendar, change)
-    by_month = (in_year * counts.sum(1)) @ months if timed else np.ones((fished.size, 12))
-    by_month[~fished] = by_month[fished].sum(0)
-    time = landings.counts["time_of_year"].fillna(layout.usual_time).values
-    grown = np.average(time, weights=counts.sum(1)) - layout.usual_time
+    season, grown = _seasons(landings, layout, change, counts.sum(1) * in_year.any(0))
+    own = in_year[:, None] * season  # (year, season, sample)
+    by_month = (own * counts.sum(1)) @ months if timed else np.ones((*own.shape[:2], 12))
+    by_month = np.where(by_month.any(-1, keepdims=True), by_month, by_month.sum(0))
     return Fishery(
         numbers=np.where(fished, numbers, np.nan),
-        by_month=by_month / by_month.sum(1, keepdims=True),
-        lengths=np.tensordot((in_year[fished] / numbers[fished, None]).mean(0), by_group, 1),
+        by_month=by_month / by_month.sum(-1, keepdims=True),
+        lengths=np.tensordot((own[fished] / numbers[fished, None, None]).mean(0), by_group, 1),
         edges=landings.edges,
-        grown=float(grown) * (change is None or not change.moult),
+        grown=grown,
         totals=None if totals is None else _totals(layout, totals, weight),
         catchability=prior,
     )
+
+
+def _seasons(
+    landings: LengthData, layout: Layout, change: Change | None, numbers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each season's samples, and its years of growth since the survey.
+
+    The seasons are the two sides of a moult, or else the quarters that have `numbers`.
+    """
+    if change is not None and change.moult:
+        to_come = change.follows(landings.calendar, layout.years[0], layout.usual_time)
+        survey_before = bool(to_come) and not change.before_surveys
+        sides = before_change(landings, change)
+        key = grown = np.array([0 if before is None else survey_before - before for before in sides])
+    else:
+        time = landings.counts["time_of_year"].fillna(layout.usual_time).values
+        key, grown = np.floor(4 * time), time - layout.usual_time
+    season = np.unique(key[numbers > 0])[:, None] == key
+    return season, season @ (numbers * grown) / (season @ numbers)
 
 
 def _totals(layout: Layout, given: Source, weight: Mapping[str, Any] | None) -> Totals | None:

@@ -48,6 +48,7 @@ MEANING = {
     "natural_mortality_factor": "factor on the M that was given",
     "fishing": "fully selected F in a year of average landings and stock",
     "fishing_change": "a year's departure in log F from what its landings suggest",
+    "fishing_by_season": "a season's departure in log F from its share of the landings",
     "earlier_fishing": "log of F before the first year over F in it",
     "fishery_l50": "length at which the fishery selects half",
     "fishery_width": "further length to 95% selection by the fishery",
@@ -161,6 +162,8 @@ def _fishing(options: Options) -> dict[str, Prior]:
         "fishery_width": lognormal(l50 / 5, 0.5),
         "landed_length_offset": Prior("Normal", mu=0, sigma=0.03),
     }
+    if fishery.grown.size > 1:
+        priors["fishing_by_season"] = Prior("Normal", mu=0, sigma=0.4)
     if fishery.sexed:
         priors["fishery_sex_difference"] = Prior("Normal", mu=0, sigma=0.15)
         priors["fishing_by_sex"] = Prior("Normal", mu=0, sigma=0.4)

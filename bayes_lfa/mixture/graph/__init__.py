@@ -49,6 +49,8 @@ def without_lengths(
     if options.covariates is not None:
         coords["covariate"] = options.covariates["covariate"].values
     fishery, dynamics = options.fishery, None
+    if fishery is not None and fishery.grown.size > 1:
+        coords["fishing_season"] = np.arange(fishery.grown.size)
     if fishery is not None and fishery.totals is not None:
         coords["survey_period"] = fishery.totals.periods
     with pm.Model(coords=coords) as model, untraced():
@@ -57,7 +59,7 @@ def without_lengths(
         means = lengths.mean()
         shape = means.mean, lengths.sd(means), lengths.skew()
         if fishery is not None:
-            dynamics = Dynamics(*given, *lengths.typical(means, fishery.grown))
+            dynamics = Dynamics(*given, *lengths.typical(means, fishery.grown[:, None]))
         retained = survey.log_retained(*lengths.typical(means)) if options.selectivity else None
         abundance = Abundance(*given, dynamics, retained)
         shares, numbers = abundance.shares()

@@ -28,7 +28,7 @@ def _normal(residual: Array, sd: Array) -> Array:
 class Dynamics(Part):
     """Numbers are relative, on a scale of their own, until the landings give them one."""
 
-    landed_mean: Array  # each component's typical lengths at the time of the landings
+    landed_mean: Array  # each component's typical length in each season of the landings
     landed_sd: Array
 
     @property
@@ -38,14 +38,14 @@ class Dynamics(Part):
 
     @cached_property
     def by_class(self) -> Array:
-        """The share of each component that a full F would take in each class of the landings."""
+        """The share of each component that a full F would take, by season, component and class."""
         edges, size = self.fishery.edges, self.layout.age.size
         middles = np.convolve(closed_edges(edges), [0.5, 0.5], "valid")
         scale = pt.exp(self.prior("landed_length_offset"))
-        mean, sd = (x[None] * scale for x in (self.landed_mean, self.landed_sd))
+        flat = np.zeros((self.fishery.grown.size, size))
+        mean, sd = ((x + flat) * scale for x in (self.landed_mean, self.landed_sd))
         bounds = finite_edges(np.append(edges[:-1], np.inf))
-        flat = np.zeros((1, size))
-        below = mixture_cdf(mean, sd, flat, flat + 1, bounds, np.eye(size))[0]
+        below = mixture_cdf(mean, sd, flat, flat + 1, bounds, np.eye(size))
         l50, width = self.prior("fishery_l50"), self.prior("fishery_width")
         share = 1.0
         if self.fishery.sexed:
@@ -54,11 +54,19 @@ class Dynamics(Part):
             l50 = l50 * pt.exp(drawn - drawn.mean())[sex]
             drawn = self.prior("fishing_by_sex", "stage")
             share = pt.exp(drawn - drawn.mean())[sex]
-        return (below[:, 1:] - below[:, :-1]) * ogive(middles, l50, l50 + width) * share
+        if "fishing_by_season" in self.priors:
+            drawn = pt.exp(self.prior("fishing_by_season", "fishing_season"))
+            effort = drawn * self.fishery.lengths.sum((1, 2))
+            share = share * (effort / effort.sum())[:, None, None]
+        return (below[..., 1:] - below[..., :-1]) * ogive(middles, l50, l50 + width) * share
+
+    @cached_property
+    def by_season(self) -> Array:
+        return self.by_class.sum(-1)
 
     @cached_property
     def selectivity(self) -> Array:
-        return pm.Deterministic("fishery_selectivity", self.by_class.sum(1), dims="component")
+        return pm.Deterministic("fishery_selectivity", self.by_season.sum(0), dims="component")
 
     @cached_property
     def f(self) -> Array:
@@ -122,7 +130,8 @@ class Dynamics(Part):
         if totals is not None:  # lengths may be left undated where their total is not
             own = totals.samples > 0
             time = np.where(own.any(0), totals.time[own.argmax(0)], time)
-        fished = (self.f[year] * self.fishery.taken_by(year, time))[:, None] * self.selectivity
+        taken = (self.fishery.taken_by(year, time)[..., None] * self.by_season).sum(1)
+        fished = self.f[year, None] * taken
         died = self.m[year[:, None], layout.age - layout.lived[0]] * time[:, None]
         return self.log_survival[year] - died - fished
 
@@ -134,18 +143,22 @@ class Dynamics(Part):
         """
         layout, fishery = self.layout, self.fishery
         known = np.flatnonzero(np.isfinite(fishery.numbers))
-        died = self.m[known[:, None], layout.age - layout.lived[0]] * fishery.time[known, None]
-        f = self.f[known, None] * (self.selectivity + 1e-9)
-        caught = pt.exp((log_born + self.log_survival)[known] - died) * -pt.expm1(-f)
-        total = caught.sum(1)
+        m = self.m[known[:, None], layout.age - layout.lived[0]]
+        selected, earlier = self.by_season + 1e-9, np.tri(fishery.grown.size, k=-1)[..., None]
+        f = self.f[known, None, None]  # these are by year, season and component
+        died = m[:, None] * fishery.time[known, :, None] + f * (earlier * selected).sum(1)
+        alive = pt.exp((log_born + self.log_survival)[known, None] - died)
+        caught = alive * -pt.expm1(-f * selected)
+        total = caught.sum((1, 2))
         gap = np.log(fishery.numbers[known]) - pt.log(total)
         scale = gap.mean()
         pm.Potential("landings", _normal(gap - scale, LANDINGS_SD))
         numbers = pt.exp(log_born + self.log_survival + scale)
         pm.Deterministic("numbers", numbers[layout.year - layout.years[0]], dims=CELL)
-        usual = (caught / total[:, None]).mean(0) / (self.selectivity + 1e-9)
+        usual = (caught / total[:, None, None]).mean(0) / selected
         groups = layout.membership if fishery.sexed else np.ones((1, layout.age.size))
-        expected = groups @ (usual[:, None] * self.by_class) + 1e-3 / fishery.lengths.size
+        taken = (usual[..., None] * self.by_class)[:, None]
+        expected = (groups[..., None] * taken).sum(2) + 1e-3 / fishery.lengths.size
         pm.Potential("landed_lengths", LANDINGS_ESS * (fishery.lengths * pt.log(expected)).sum())
         return scale
 

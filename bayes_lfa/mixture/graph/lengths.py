@@ -105,7 +105,7 @@ class Lengths(Part):
         self.know_lengths(usual)
         return Means(pm.Deterministic("mean_length", mean, dims=CELL), k, usual, *lasting_curve)
 
-    def typical(self, means: Means, later: float = 0.0) -> tuple[Array, Array]:
+    def typical(self, means: Means, later: Array = 0.0) -> tuple[Array, Array]:
         """Each component's mean and SD in the typical year, so many years after the survey."""
         mean = grow(means.usual, later, means.usual_linf, means.usual_k)
         age = self.layout.age + self.layout.usual_time
