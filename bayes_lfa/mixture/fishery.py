@@ -202,7 +202,9 @@ def _seasons(
         to_come = change.follows(landings.calendar, layout.years[0], layout.usual_time)
         survey_before = bool(to_come) and not change.before_surveys
         sides = before_change(landings, change)
-        key = grown = np.array([0 if before is None else survey_before - before for before in sides])
+        key = grown = np.array(
+            [0 if before is None else survey_before - before for before in sides]
+        )
     else:
         time = landings.counts["time_of_year"].fillna(layout.usual_time).values
         key, grown = np.floor(4 * time), time - layout.usual_time

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from monthly_stock import YEARS, A, B, MonthlyStock, evenly
 
 import bayes_lfa as lfa
+from bayes_lfa.assessment.plan import read_plan
 
 READING = {"length_is": "lower", "class_width": 0.5}
 
@@ -215,3 +216,17 @@ def test_a_stage_that_only_the_draws_defeat_loses_nothing(seasonal, monkeypatch)
     again = lfa.assess(path, fit=run["mixture"])
     assert again["stock"].ssb.equals(run["stock"].ssb)
     assert any(f.code == "stage_failed" and f.untrustworthy for f in again.findings)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_lfa.core.findings.AssessmentWarning")
+@pytest.mark.parametrize(
+    "name", [name for name in YEARS if "moult" in name or "throughout" in name]
+)
+def test_the_length_model_finds_the_stocks_size_when_animals_grow_within_the_season(name, tmp_path):
+    stock = MonthlyStock(**YEARS[name], measured=1000)
+    fit = read_plan(stock.write(tmp_path, tuned=True)).mixture.first_look(seed=1)
+    numbers = fit.components.numbers.median(["chain", "draw"]).groupby("year").first()
+    recruits, f = stock.history["truth"].recruits, stock.history["f"]
+    true = (recruits * np.exp(-stock.m - f[1])).shift()
+    ours = numbers.groupby("age").sum().sel(age=2).to_series()
+    assert abs(np.log(ours / true).mean()) < 0.07
