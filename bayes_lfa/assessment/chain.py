@@ -24,7 +24,8 @@ from bayes_lfa.core.rounding import FIVE_DIGITS, SEVEN_DIGITS, shortened
 from bayes_lfa.data.tables.text import FilePath
 from bayes_lfa.inference.sampling import choose_seed
 from bayes_lfa.mixture import MixtureFit
-from bayes_lfa.mixture.stand_in import RoughFit, saved_fit
+from bayes_lfa.mixture.rough_fit import RoughFit
+from bayes_lfa.mixture.saved_fit import saved_fit
 from bayes_lfa.recruitment import Recruitment
 
 _PACKAGES = ("bayes-lfa", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "xarray")
@@ -91,7 +92,7 @@ def rehearse(plan: Plan) -> tuple[str, list[Finding]]:
     Returns what was understood, and the findings that do not wait for a fit.
     """
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AssessmentWarning)  # most would be about the stand-in
+        warnings.simplefilter("ignore", AssessmentWarning)  # most would be about the rough fit
         fit = None if plan.mixture is None else RoughFit.of(plan.mixture)
         stages = Stages(plan, fit, seed=0, rehearsal=True)
         results = stages.run()

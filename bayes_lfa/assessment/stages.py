@@ -22,7 +22,7 @@ from bayes_lfa.core.uncertain import Lognormal
 from bayes_lfa.data import read_at_age
 from bayes_lfa.data.arrays import DEFAULT_DRAWS, is_lognormal, over_draws
 from bayes_lfa.mixture import MixtureFit
-from bayes_lfa.mixture.stand_in import RoughFit
+from bayes_lfa.mixture.rough_fit import RoughFit
 from bayes_lfa.per_recruit import (
     compare_options,
     per_recruit,
@@ -90,7 +90,7 @@ def _at_its_median(mortality: Any) -> Any:
 
 @dataclass
 class Stages:
-    """They run on a rough stand-in for the fit too, to check a model.
+    """They run on a rough guess at the fit too, to check a model.
 
     A result is rounded before the next stage takes it, so that a saved run can be repeated.
 

@@ -35,7 +35,7 @@ class Seasons:
         shares = None if self.shares is None else self.shares[..., ages, :]
         return Seasons(shares, self.opens[ages] if np.ndim(self.opens) else self.opens)
 
-    def _worth(self, m: np.ndarray, until: Array = 1.0) -> np.ndarray:
+    def _needed(self, m: np.ndarray, until: Array = 1.0) -> np.ndarray:
         """The animals needed on the first day for each one that is caught in the year."""
         assert self.shares is not None
         total = np.zeros(np.shape(m))
@@ -52,7 +52,7 @@ class Seasons:
         """
         if self.shares is None:
             return 1.0, np.clip((time - self.opens) / (1 - self.opens), 0, 1)
-        return np.minimum(self._worth(m, time) / self._worth(m), 1), 1.0
+        return np.minimum(self._needed(m, time) / self._needed(m), 1), 1.0
 
     def fished_by(self, time: Array, f: np.ndarray, m: np.ndarray) -> np.ndarray:
         """The part of the year's F that has acted by a time of year."""
@@ -68,7 +68,7 @@ class Seasons:
         if self.shares is None:
             middle, length = (1 + self.opens) / 2, 1 - self.opens
         else:
-            middle, length = np.log(self._worth(m)) / m, (self.shares**2).sum(0) / 12
+            middle, length = np.log(self._needed(m)) / m, (self.shares**2).sum(0) / 12
         return (middle, 0.0) if pope else (middle - length / 2, length)
 
     def like_season(self, f: np.ndarray, m: np.ndarray) -> tuple[Array, Array]:

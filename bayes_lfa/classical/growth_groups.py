@@ -12,13 +12,14 @@ import numpy as np
 
 from bayes_lfa.biology.growth import age_at_length
 from bayes_lfa.biology.size import ogive
+from bayes_lfa.core.solvers import Quadratic, minimise
 
 SCORES = np.linspace(-2, 2, 13)  # each group's Linf, in SDs from the mean
 _RECRUITS = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
 LOWEST = np.array([[0.0], [0.0], [np.log(0.003)]])
 HIGHEST = np.array([[60.0], [1.0], [np.log(1.0)]])
 STRAY = 1e-5  # a share added to each class, so that one giant does not decide the fit
-_STEPS = 40
+_UNIT = np.array([[8.0], [0.25], [1.0]])  # the longest step in each parameter
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,60 +91,27 @@ class SteadyStock:
         return shares, (slopes - shares * slopes.sum(1, keepdims=True)) / total
 
 
-@dataclass(eq=False)
-class Estimate:
-    """By case: the parameters, fitted shares, log likelihood and information of one animal."""
-
-    parameters: np.ndarray
-    shares: np.ndarray
-    likelihood: np.ndarray
-    score: np.ndarray
-    information: np.ndarray
-
-    @classmethod
-    def at(
-        cls, parameters: np.ndarray, stock: SteadyStock, member: np.ndarray, observed: np.ndarray
-    ) -> "Estimate":
-        shares, slopes = stock.landed(parameters, member)
-        p = shares + STRAY
-        score = (slopes * ((observed + STRAY) / p)).sum(1)
-        information = np.einsum("pic,qic->pqc", slopes / p, slopes)
-        return cls(parameters, shares, ((observed + STRAY) * np.log(p)).sum(0), score, information)
-
-    def step(self, damping: np.ndarray) -> np.ndarray:
-        """Fisher's scoring step, with Marquardt's damping. Parameters at a bound stay there."""
-        x, score = self.parameters, self.score
-        free = ~(((x <= LOWEST) & (score < 0)) | ((x >= HIGHEST) & (score > 0)))
-        diagonal = np.eye(3)[..., None] * (damping * self.information + 1e-9)
-        matrix = self.information * free * free[:, None] + diagonal
-        return np.linalg.solve(matrix.T, (score * free).T[..., None])[..., 0].T
-
-
 def maximum_likelihood(
     stock: SteadyStock,
     member: np.ndarray,
     observed: np.ndarray,
     start: np.ndarray,
-    tolerance: np.ndarray | float,
-) -> tuple[Estimate, np.ndarray]:
-    """The multinomial fit to each case's `observed` shares, and which cases did not settle.
+    tolerance: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The multinomial fit to each case's `observed` shares, its deviance, and which did not settle.
 
     A search ends when a step would gain less than `tolerance` in one animal's log likelihood.
     """
-    best = Estimate.at(start.clip(LOWEST, HIGHEST), stock, member, observed)
-    cases = np.arange(start.shape[1])
-    damping = np.full(cases.size, 1e-4)
-    for _ in range(_STEPS):
-        step = best.step(damping)
-        moving = (step * best.score).sum(0) > tolerance
-        if not moving.any():
-            break
-        if moving[cases].mean() < 0.5:  # a part must work out its groups' ages afresh
-            stock, cases = stock.part(moving[cases]), cases[moving[cases]]
-        tried = (best.parameters + step)[:, cases].clip(LOWEST, HIGHEST)
-        trial = Estimate.at(tried, stock, member, observed[:, cases])
-        better = (trial.likelihood > best.likelihood[cases]) & moving[cases]
-        for name, values in vars(trial).items():
-            getattr(best, name)[..., cases[better]] = values[..., better]
-        damping[cases] *= np.where(better, 0.3, np.where(moving[cases], 10, 1))
-    return best, (best.step(damping) * best.score).sum(0) > 100 * tolerance
+
+    def deviance(x: np.ndarray, cases: np.ndarray) -> Quadratic:
+        shares, slopes = stock.part(cases).landed(x * _UNIT, member)
+        p, seen, size = shares + STRAY, observed[:, cases] + STRAY, 1 / tolerance[cases]
+        slopes *= _UNIT[..., None]
+        return Quadratic(
+            -2 * size * (seen * np.log(p)).sum(0),
+            -(size * (slopes * (seen / p)).sum(1)).T,
+            np.einsum("pic,qic->cpq", size * slopes / p, slopes),
+        )
+
+    found = minimise(deviance, start / _UNIT, (LOWEST / _UNIT, HIGHEST / _UNIT), least_gain=1)
+    return found.x * _UNIT, found.at.value, found.gain > 100

@@ -198,8 +198,8 @@ def powell_wetherall(
     for row in np.flatnonzero(~few):
         held = shares[row] @ selected[row]
         own, step = shares[row] * selected[row] / held, 1e-7
-        nudged = np.vstack([own, own + step * np.eye(own.size)])
-        a, b, _ = _wetherall_line(data, lower, nudged, used[row])
+        perturbed = np.vstack([own, own + step * np.eye(own.size)])
+        a, b, _ = _wetherall_line(data, lower, perturbed, used[row])
         observed[row] = _wetherall_line(data, lower, shares[row][None], used[row])[2][0]
         fitted[row] = a[0] + b[0] * lower
         if not -1 < b[0] < 0:

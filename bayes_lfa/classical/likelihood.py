@@ -129,7 +129,7 @@ class Mixture:
     def deviance(self, theta: np.ndarray) -> np.ndarray:
         return 2 * kl_div(self.observed, self.expected(theta)).sum(-1)
 
-    def climb(self, start: np.ndarray, tolerance: float = 1e-5, steps: int = 40) -> Optimum:
+    def maximise(self, start: np.ndarray, tolerance: float = 1e-5, steps: int = 40) -> Optimum:
         """The maximum of the likelihood nearest to `start`."""
         found = least_squares(
             self.residuals,
@@ -177,8 +177,8 @@ class Mixture:
         starts = list(self.starts(fewer))
         if self.sd == "free" and self.groups > 1:  # a constrained fit is a steady place to start
             tied = replace(self, sd="constant", sd_bounds=None)
-            starts += [np.array(tied.unpack(tied.climb(tied.pack(*s))[1])) for s in starts[:3]]
-        found = [self.climb(self.pack(*start)) for start in starts]
+            starts += [np.array(tied.unpack(tied.maximise(tied.pack(*s))[1])) for s in starts[:3]]
+        found = [self.maximise(self.pack(*start)) for start in starts]
         return sorted(((d, self.in_order(theta)) for d, theta in found), key=lambda o: o[0])
 
     def in_order(self, theta: np.ndarray) -> np.ndarray:

@@ -215,7 +215,7 @@ def _best(model: Mixture, maxima: list[Optimum]) -> tuple[Optimum, np.ndarray | 
             break
         if rejected and model.flaw(start):
             continue
-        optimum = model.climb(start, 1e-13, 300)
+        optimum = model.maximise(start, 1e-13, 300)
         flaw = model.flaw(optimum[1])
         if not flaw and (covariance := model.covariance(optimum[1])) is not None:
             return optimum, covariance, None

@@ -14,7 +14,6 @@ from bayes_lfa.biology.size import ogive, weight_curve
 from bayes_lfa.classical.growth_groups import (
     HIGHEST,
     SCORES,
-    Estimate,
     SteadyStock,
     maximum_likelihood,
 )
@@ -111,9 +110,10 @@ def length_based_spr(
     stock = SteadyStock(edges / scale, *(x.reshape(*x.shape[:-2], -1) for x in inputs))
 
     typical = _from_several_starts(usual, member, observed.T, bounds / scale)
-    size = np.minimum(effective_size(observed, typical.shares.T, 3), lengths.size)
+    fitted = usual.landed(typical, member)[0].T
+    size = np.minimum(effective_size(observed, fitted, 3), lengths.size)
     row = np.repeat(np.arange(len(observed)), curve.like.size)
-    samples, x = observed[row], typical.parameters[:, row]
+    samples, x = observed[row], typical[:, row]
     if curve.like.dims:  # each draw fits a sample of its own: the Bayesian bootstrap
         samples = stream(seed, "length-based SPR").gamma(size[row, None].clip(min=3) * samples)
         samples /= samples.sum(1, keepdims=True)
@@ -122,23 +122,23 @@ def length_based_spr(
 
     def fit(cases: slice) -> None:
         part, tolerance = stock.part(cases), (_CLOSE_ENOUGH / size[row[cases]]).clip(min=1e-8)
-        best, unsettled[cases] = maximum_likelihood(
+        x[:, cases], _, unsettled[cases] = maximum_likelihood(
             part, member, samples[cases].T, x[:, cases], tolerance
         )
-        x[:, cases], ratio[cases] = best.parameters, part.spawning_ratio(best.parameters, output)
+        ratio[cases] = part.spawning_ratio(x[:, cases], output)
 
     in_threads(fit, chunks(row.size, _CASES_AT_ONCE))
     f, half, width, ratio, unsettled = np.reshape([*x, ratio, unsettled], (5, *curve.linf.shape))
 
-    _check(lengths, typical.parameters, usual.linf, unsettled > 0, longest)
-    lengths.check_fit(observed, typical.shares.T)
+    _check(lengths, typical, usual.linf, unsettled > 0, longest)
+    lengths.check_fit(observed, fitted)
     lengths.check_years("%SPR", 100 * ratio)
     half = scale * half
     landed = observed @ (member / member.sum(1, keepdims=True))
     fished_m = m[0] if len(m) == 1 else np.einsum("rl,lrd->rd", landed, m)
     estimates = {"spr_percent": 100 * ratio, "f": f * curve.k, "f_over_m": f * curve.k / fished_m}
     estimates |= {"l50": half, "l95": half + scale * np.exp(width)}
-    shares = {"observed": observed, "fitted": typical.shares.T}
+    shares = {"observed": observed, "fitted": fitted}
     shares = {name: (x / np.diff(bounds))[:, 1:-1] for name, x in shares.items()}
     centres = (bounds[2:-1] + bounds[1:-2]) / 2
     result = lengths.result(curve.like, estimates, shares, "length_based_spr", centres)
@@ -244,7 +244,7 @@ def _mortality(
 
 def _from_several_starts(
     stock: SteadyStock, member: np.ndarray, observed: np.ndarray, bounds: np.ndarray
-) -> Estimate:
+) -> np.ndarray:
     """The best fit to each year, from sharp and from gradual selection, and light and heavy F."""
     rows, under = observed.shape[1], observed.cumsum(0)
     starts = [
@@ -253,9 +253,10 @@ def _from_several_starts(
         for times in (0.5, 3)
     ]
     row = np.tile(np.arange(rows), len(starts))
-    fits = maximum_likelihood(stock.part(row), member, observed[:, row], np.hstack(starts), 1e-8)[0]
-    best = fits.likelihood.reshape(-1, rows).argmax(0) * rows + np.arange(rows)
-    return Estimate(**{name: values[..., best] for name, values in vars(fits).items()})
+    x, deviance, _ = maximum_likelihood(
+        stock.part(row), member, observed[:, row], np.hstack(starts), np.full(row.size, 1e-8)
+    )
+    return x[:, deviance.reshape(-1, rows).argmin(0) * rows + np.arange(rows)]
 
 
 def _check(

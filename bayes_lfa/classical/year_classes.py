@@ -81,7 +81,7 @@ def year_class_growth(
             reach = (FASTEST - SLOWEST) / 2 * (expected - length)
         tracks[year - first_age] = track
     # Once two year classes are one run, it gives the length of neither.
-    claims = Counter(sighting for track in tracks.values() for sighting in track)
+    claims = Counter(mode for track in tracks.values() for mode in track)
     own = {born: [x.length for x in track if claims[x] == 1] for born, track in tracks.items()}
     own = {born: lengths for born, lengths in own.items() if len(lengths) >= FEWEST_YEARS}
     if not own:

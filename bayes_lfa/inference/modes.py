@@ -1,6 +1,6 @@
 """Search for a hierarchical posterior's modes, and weigh them roughly.
 
-The joint mode of effects and their SD says nothing about that SD. So the effects are climbed with
+The joint mode of effects and their SD says nothing about that SD. So the effects are optimised with
 the SDs held, and the SDs then move to the peak of Laplace's approximation to their own density.
 """
 
@@ -29,7 +29,7 @@ class Mode:
 
 
 @dataclass
-class _Climber:
+class _Optimiser:
     density: Density
     groups: Sequence[Group]
     pattern: Pattern
@@ -38,7 +38,7 @@ class _Climber:
         self.held = [sd for sd, _ in self.groups]
         self.pattern = self.pattern.without(self.held)
 
-    def climb(self, start: np.ndarray, root: Root, steps: int = 400) -> np.ndarray:
+    def maximise(self, start: np.ndarray, root: Root, steps: int = 400) -> np.ndarray:
         """L-BFGS in the coordinates of `root`, in which the posterior should be roughly round."""
 
         def objective(shift: np.ndarray) -> tuple[float, np.ndarray]:
@@ -66,7 +66,7 @@ class _Climber:
                 moved[effects] *= np.exp(known * (point[sd] - moved[sd]))
             if all(abs(moved[sd] - point[sd]) < 0.05 for sd, _ in self.groups):
                 break
-            point = self.climb(moved, normal.root)
+            point = self.maximise(moved, normal.root)
         return mode
 
 
@@ -76,9 +76,9 @@ def follow(
     """The mode that lies uphill of `start`; None if the density is zero there."""
     if not np.isfinite(density(start)[0]):
         return None
-    climber = _Climber(density, groups, pattern)
-    near = climber.climb(start, Root.of(), steps=60)
-    return climber.weigh(climber.climb(near, climber.normal(near).root))
+    optimiser = _Optimiser(density, groups, pattern)
+    near = optimiser.maximise(start, Root.of(), steps=60)
+    return optimiser.weigh(optimiser.maximise(near, optimiser.normal(near).root))
 
 
 def find_modes(
@@ -90,7 +90,7 @@ def find_modes(
     within: float,
     guide: np.ndarray | None = None,
 ) -> list[Mode]:
-    """Climb from each start. Return the distinct modes, greatest mass first.
+    """Search from each start. Return the distinct modes, greatest mass first.
 
     Parameters
     ----------
@@ -107,16 +107,16 @@ def find_modes(
     usable = [start for start in starts if np.isfinite(density(start)[0])]
     if not usable:
         return []
-    climber = _Climber(density, groups, pattern)
-    root = climber.normal(climber.climb(usable[0], Root.of(), steps=60)).root
-    peaks = in_threads(lambda start: climber.climb(start, root), usable)
+    optimiser = _Optimiser(density, groups, pattern)
+    root = optimiser.normal(optimiser.maximise(usable[0], Root.of(), steps=60)).root
+    peaks = in_threads(lambda start: optimiser.maximise(start, root), usable)
     peaks.sort(key=lambda peak: -density(peak)[0])
     lowest = density(peaks[0])[0] - 4 * within
     distinct: list[np.ndarray] = []
     for peak in peaks:
         if density(peak)[0] > lowest and not any(same(peak, other) for other in distinct):
             distinct.append(peak)
-    weighed: list[Mode] = list(map(climber.weigh, distinct[:_WEIGHED]))
+    weighed: list[Mode] = list(map(optimiser.weigh, distinct[:_WEIGHED]))
     if guide is not None and (guided := follow(density, pattern, guide, groups)):
         weighed.append(guided)
     modes: list[Mode] = []

@@ -72,7 +72,7 @@ class MixtureFit:
 
     @property
     def max_ess(self) -> float:
-        """The most that a sample was taken to be worth, in independent animals."""
+        """The ceiling on each sample's effective size, in independent animals."""
         return float(np.asarray(self.tree.attrs.get("max_ess", np.inf)))
 
     @cached_property

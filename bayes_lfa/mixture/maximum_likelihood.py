@@ -13,6 +13,7 @@ from bayes_lfa.biology import spread
 from bayes_lfa.biology.growth import grow, through_two_lengths
 from bayes_lfa.core.errors import require_choice
 from bayes_lfa.core.findings import Finding, announce, attach
+from bayes_lfa.core.solvers import Quadratic, minimise
 from bayes_lfa.data.lengths import LengthData, closed_edges
 from bayes_lfa.mixture import likelihood
 from bayes_lfa.mixture.components import layout_labels
@@ -23,7 +24,7 @@ from bayes_lfa.mixture.rough import RoughGrowth, check_length_at_age, rough_grow
 GROWTH = ("common", "separate")
 SPREAD = {"constant": 1, "linear": 2, "logistic": 3, "tanaka": 2}  # parameters of eq. 3-6
 _FLOOR = 1e-12  # the probability of a length that is far from every age
-_STEPS = 300
+_STEPS, _LEAST_GAIN = 500, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,10 +101,7 @@ class _Problem:
         cells = self.layout.membership @ (found["abundance"][..., None] * classes)
         return cells / cells.sum((1, 2), keepdims=True) + _FLOOR
 
-    def score(self, x: np.ndarray) -> float:
-        return float(np.nan_to_num((self.counts * np.log(self.cells(x))).sum(), nan=-np.inf))
-
-    def gradient_and_information(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def deviance(self, x: np.ndarray) -> Quadratic:
         """Each sample has the same few parameters, so one difference serves all samples."""
         samples, ratios = len(self.curve), self.layout.age.size - 1
         own = np.column_stack(
@@ -123,30 +121,25 @@ class _Problem:
         gradient, information = np.zeros(x.size), np.zeros((x.size, x.size))
         np.add.at(gradient, own, (jacobian @ (counts / cells)[..., None])[..., 0])
         np.add.at(information, (own[:, :, None], own[:, None, :]), weighted @ jacobian.mT)
-        return gradient, information
+        value = np.nan_to_num(-2 * (counts * np.log(cells)).sum(), nan=np.inf, posinf=np.inf)
+        return Quadratic(value[None], -gradient[None], information[None])
 
-    def climb(self, x: np.ndarray) -> tuple[np.ndarray, float, bool]:
+    def maximum(self, x: np.ndarray) -> tuple[np.ndarray, float, bool]:
         """Fisher scoring with Levenberg's damping, which suits ridges that L-BFGS crawls along."""
-        value, damping = self.score(x), 0.1 * self.counts.sum()
-        for _ in range(_STEPS):
-            gradient, information = self.gradient_and_information(x)
-            for _ in range(30):
-                step = np.linalg.solve(information + damping * np.eye(x.size), gradient)
-                if np.abs(step).max() < 1 and (better := self.score(x + step)) > value:
-                    break
-                damping *= 4
-            else:
-                return x, value, bool(np.isfinite(value))
-            x, gain, value, damping = x + step, better - value, better, max(damping / 5, 1e-4)
-            if gain < 1e-3 and damping < 1:
-                return x, value, True
-        return x, value, False
+        found = minimise(
+            lambda x, _: self.deviance(x[:, 0]),
+            x[:, None],
+            least_gain=_LEAST_GAIN,
+            damping=0.1 * self.counts.sum(),
+            steps=_STEPS,
+        )
+        return found.x[:, 0], -found.at.value.item() / 2, bool(found.gain < _LEAST_GAIN)
 
 
 def _solve(
     layout: Layout, rough: RoughGrowth, growth: str, sd: str, midpoint: bool
 ) -> LikelihoodFit:
-    """Climb from the simplest case, which is itself climbed from several growth rates."""
+    """Start from the simplest case, which itself starts from several growth rates."""
     simplest = _Problem(layout, rough, "common", "constant", midpoint)
     typical_sd = 0.07 * np.sqrt(rough.young_length * rough.old_length)
     logits = np.zeros(layout.year.size * (layout.age.size - 1))
@@ -156,7 +149,7 @@ def _solve(
         for far, fast in ((1, 1), (0.9, 0.7), (0.9, 1.4))
     ]
     with threadpool_limits(1), np.errstate(all="ignore"):
-        x = max(map(simplest.climb, starts), key=lambda peak: peak[1])[0]
+        x = max(map(simplest.maximum, starts), key=lambda peak: peak[1])[0]
         problem = _Problem(layout, rough, growth, sd, midpoint)
         of_sd = {
             "constant": [x[3]],
@@ -165,7 +158,7 @@ def _solve(
             "tanaka": [x[3], 2 * x[3] - 3],
         }[sd]
         start = np.concatenate([np.tile(x[:3], problem.of_curves // 3), of_sd, x[4:]])
-        x, value, converged = problem.climb(start)
+        x, value, converged = problem.maximum(start)
     components = layout_labels(layout)
     for name, values in problem.shapes(x).items():
         components[name] = ("sample", "component")[: values.ndim], values

@@ -10,10 +10,10 @@ from bayes_lfa.data.lengths import UNSTAGED
 from bayes_lfa.mixture.layout import Layout
 from bayes_lfa.mixture.likelihood import effective_counts
 from bayes_lfa.mixture.priors import default_priors
-from bayes_lfa.mixture.worth import TOLERATED, TRIAL_ESS, misfit_at
+from bayes_lfa.mixture.tempering import MAP_ESS, TOLERATED, misfit_at
 
 if TYPE_CHECKING:
-    from bayes_lfa.mixture.trial import Trial
+    from bayes_lfa.mixture.map_fit import MapFit
 
 DECISIVE = 3.0  # log units of evidence
 MATTERS = 0.003  # the share of the survey that the further age must hold
@@ -32,34 +32,34 @@ def one_age_more(layout: Layout) -> Layout:
     )
 
 
-def _with_one_more(trial: "Trial") -> "Trial":
-    layout = one_age_more(trial.layout)
-    priors = default_priors(layout, trial.options) | trial.priors
-    if "growing_time" not in trial.priors:
+def _with_one_more(fit: "MapFit") -> "MapFit":
+    layout = one_age_more(fit.layout)
+    priors = default_priors(layout, fit.options) | fit.priors
+    if "growing_time" not in fit.priors:
         del priors["growing_time"]
-    return replace(trial, layout=layout, priors=priors)
+    return replace(fit, layout=layout, priors=priors)
 
 
-def _better(trial: "Trial", more: "Trial", max_ess: float) -> str | None:
+def _better(fit: "MapFit", more: "MapFit", max_ess: float) -> str | None:
     """How the model with one age more is decisively the better, if it is."""
-    sizes = effective_counts(trial.layout.data, max_ess).sum((1, 2))
-    listed, further = trial.peak(sizes), more.peak(sizes)
+    sizes = effective_counts(fit.layout.data, max_ess).sum((1, 2))
+    listed, further = fit.peak(sizes), more.peak(sizes)
     if listed is None or further is None:
         return None
     volume = (further.point.size - listed.point.size) * np.log(2 * np.pi) / 2
     if (evidence := further.log_mass - listed.log_mass + volume) >= DECISIVE:
         return f"they are far more probable (log Bayes factor {evidence:.0f})"
     # A missing age's misfit can pass for lumps, and so take away the weight that would show it.
-    ess = TRIAL_ESS[0]
-    if max_ess >= ess or not (misfit := misfit_at(trial, ess)) > TOLERATED / ess:
+    ess = MAP_ESS[0]
+    if max_ess >= ess or not (misfit := misfit_at(fit, ess)) > TOLERATED / ess:
         return None
     mended = 1 - misfit_at(more, ess) / misfit
     return f"{min(mended, 1):.0%} of the misfit goes" if mended > MENDED else None
 
 
-def missing_age(trial: "Trial", max_ess: float) -> list[Finding]:
-    more = _with_one_more(trial)
-    if not (better := _better(trial, more, max_ess)):
+def missing_age(fit: "MapFit", max_ess: float) -> list[Finding]:
+    more = _with_one_more(fit)
+    if not (better := _better(fit, more, max_ess)):
         return []
     layout, age = more.layout, more.layout.ages[-1]
     share = more.fitted().abundance[:, layout.age == age].sum(1).mean()

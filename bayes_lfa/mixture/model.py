@@ -36,10 +36,15 @@ from bayes_lfa.mixture.narrowing import wide_bands
 from bayes_lfa.mixture.predictive import predictive_check, recentred_share
 from bayes_lfa.mixture.priors import MEANING, chosen_priors
 from bayes_lfa.mixture.rough import check_length_at_age, literature, rough_growth
-from bayes_lfa.mixture.worth import TRIAL_ESS, lumpy_lengths, most_worth, unexplained_in_trial
+from bayes_lfa.mixture.tempering import (
+    MAP_ESS,
+    estimated_max_ess,
+    lumpy_lengths,
+    unexplained_at_map,
+)
 
 if TYPE_CHECKING:
-    from bayes_lfa.mixture.trial import Trial
+    from bayes_lfa.mixture.map_fit import MapFit
 
 _BITS = dict.fromkeys(("sd_length", "skew", "share", "numbers"), FOUR_DIGITS) | dict.fromkeys(
     ("mean_length", "abundance", "survey_availability", "yearly_linf", "yearly_k", "yearly_t0"),
@@ -99,9 +104,9 @@ class LengthMixture:
         Whether means and SDs may depart from their curves, and recruits be skewed.
     likelihood
         ``"multinomial"`` or ``"dirichlet_multinomial"``. By default the first if the survey has an
-        ``ess``, and otherwise the second, which estimates what clustered animals are worth.
+        ``ess``, and otherwise the second, which estimates the effective sample size.
     max_ess
-        The most that a sample is worth, in independent animals; ``inf`` for no limit. By default it
+        The ceiling on effective sample size, to temper the likelihood, or ``inf``. By default it
         is estimated from how lumpy the lengths are, unless `likelihood` is ``"multinomial"``.
     selectivity
         The survey's logistic selectivity: ``l50``, and the ``width`` from there to 95%. Each is a
@@ -210,16 +215,16 @@ class LengthMixture:
         return (*layout.data.findings, *self._of_aged, *found)
 
     @cached_property
-    def _trial(self) -> "Trial":
-        from bayes_lfa.mixture.trial import Trial
+    def _map_fit(self) -> "MapFit":
+        from bayes_lfa.mixture.map_fit import MapFit
 
-        return Trial(self._layout, self._options, self._priors)
+        return MapFit(self._layout, self._options, self._priors)
 
     @cached_property
     def max_ess(self) -> float:
-        """The most that a sample is worth, in independent animals. A quick fit estimates it."""
+        """The ceiling on each sample's effective size. A MAP fit estimates it."""
         given = self._options.max_ess
-        return most_worth(self._trial) if given is None else given
+        return estimated_max_ess(self._map_fit) if given is None else given
 
     @cached_property
     def pymc(self) -> Any:
@@ -315,11 +320,11 @@ class LengthMixture:
         return fit
 
     def _start(self, brief: bool) -> dict[str, np.ndarray]:
-        """Sharp data have many false peaks, which the trial avoids by raising its weight slowly."""
+        """Sharp data have many false peaks, which a MAP fit avoids by raising its weight slowly."""
         from bayes_lfa.mixture.graph.part import SHARP
 
         sizes = effective_counts(self._layout.data, self.max_ess).sum((1, 2))
-        return self._trial.start(sizes) if brief or sizes.sum() > SHARP else {}
+        return self._map_fit.start(sizes) if brief or sizes.sum() > SHARP else {}
 
     def _check(self, fit: MixtureFit, brief: bool) -> list[Finding]:
         """What the fit implies, cannot tell, or has made of the user's knowledge."""
@@ -330,8 +335,8 @@ class LengthMixture:
         estimated = options.max_ess is None
         may_lack_an_age = layout.plus_group is None and not brief
         check = fit.predictive()
-        if self.max_ess < TRIAL_ESS[0] and not brief:
-            unexplained = unexplained_in_trial(self._trial)
+        if self.max_ess < MAP_ESS[0] and not brief:
+            unexplained = unexplained_at_map(self._map_fit)
         else:
             stray = float(posterior["stray"].mean())
             unexplained = checks.unexplained_lengths(layout.data, check["expected"].values, stray)
@@ -340,7 +345,7 @@ class LengthMixture:
             *unexplained,
             *checks.ages_out_of_sight(reported, layout.length_quantile(0.999)),
             *checks.lengths_left_behind(lengths, options.length_at_age, unit),
-            *(missing_age(self._trial, self.max_ess) if may_lack_an_age else []),
+            *(missing_age(self._map_fit, self.max_ess) if may_lack_an_age else []),
             *checks.implied_mortality(fit.components),
             *level_findings(posterior, self._priors, options.natural_mortality),
             *checks.lack_of_fit(check),
@@ -412,7 +417,7 @@ class LengthMixture:
             "SD at age": choices.SPREAD[options.sd],
             "Proportions": choices.PROPORTIONS[options.proportions],
             "Likelihood": choices.LIKELIHOODS[options.likelihood],
-            "Sample worth": "estimated from the misfit"
+            "Effective size": "estimated from the misfit"
             if options.max_ess is None
             else f"at most {options.max_ess:g} animals" * bool(np.isfinite(options.max_ess)),
             "Selectivity": ", ".join(

@@ -116,13 +116,11 @@ def predictive_check(
         # Freeman and Tukey's discrepancy, which rare classes cannot dominate.
         real, fake = (((x**0.5 - cells**0.5) ** 2).sum((-2, -1)) for x in (seen, again))
         mean = cells.mean((0, 1))
-        worth = (
-            size if concentration is None else size * (1 + concentration) / (size + concentration)
-        )
+        ess = size if concentration is None else size * (1 + concentration) / (size + concentration)
         expected.append(mean)
         replicated.append(again)
         p_value.append((fake >= real).mean())
-        residual.append(2 * np.sqrt(np.median(worth)) * (seen**0.5 - mean**0.5))
+        residual.append(2 * np.sqrt(np.median(ess)) * (seen**0.5 - mean**0.5))
         parts.append(caught_by_component(sample, data).mean((0, 1)))
     dims = data.counts.dims
     return xr.Dataset(

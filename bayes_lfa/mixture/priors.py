@@ -71,7 +71,7 @@ MEANING = {
     "log_abundance": "a component's log abundance in one sample",
     "selectivity_l50": "length at which the survey retains half",
     "selectivity_width": "further length to 95% retention",
-    "concentration": "Dirichlet concentration: the most that a sample can be worth, in animals",
+    "concentration": "Dirichlet concentration: the limit of a sample's effective size",
     "stray": "odds that a length belongs to no age",
 }
 # A fished population does without these, unless the user gives them.

@@ -1,6 +1,6 @@
 """Reference points, curves and management options, for the current fishery of any analysis."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.polynomial import chebyshev
 
 from bayes_lfa.core.errors import InputError, require_choice, require_number
 from bayes_lfa.core.findings import Finding, announce, attach, findings
+from bayes_lfa.core.solvers import root
 from bayes_lfa.data.arrays import in_draws, over_draws
 from bayes_lfa.per_recruit.fishery import Fishery, current_fishery
 
@@ -32,29 +33,22 @@ def _on_grid(series: np.ndarray) -> np.ndarray:
     return chebyshev.chebvander(_GRID, len(series) - 1) @ series
 
 
-def _fall_to_zero(
-    curve: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray
-) -> np.ndarray:
-    for _ in range(30):
-        middle = (low + high) / 2
-        above = curve(middle) > 0
-        low, high = np.where(above, middle, low), np.where(above, high, middle)
-    return low
+def _fall_to_zero(series: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    return root(lambda x: -_at(x, series), low, high, high)
 
 
 def _first_zero(series: np.ndarray) -> np.ndarray:
     """Where each case's polynomial first falls to zero, and NaN if it never does."""
     below = _on_grid(series) <= 0
     first = below.argmax(0).clip(min=1)
-    root = _fall_to_zero(lambda x: _at(x, series), _GRID[first - 1], _GRID[first])
-    return np.where(below.any(0), root, np.nan)
+    return np.where(below.any(0), _fall_to_zero(series, _GRID[first - 1], _GRID[first]), np.nan)
 
 
 def _peak(series: np.ndarray) -> np.ndarray:
     """Where each case's polynomial is highest, and NaN if it is as high at the end."""
     values, slope = _on_grid(series), chebyshev.chebder(series)
     best = values.argmax(0).clip(1, len(_GRID) - 2)
-    peak = _fall_to_zero(lambda x: _at(x, slope), _GRID[best - 1], _GRID[best + 1])
+    peak = _fall_to_zero(slope, _GRID[best - 1], _GRID[best + 1])
     return np.where(values.max(0) > values[-1] * (1 + 1e-6), peak, np.nan)
 
 

@@ -17,6 +17,7 @@ from scipy.linalg import eigh_tridiagonal
 
 from bayes_lfa.biology.animals import SMALLEST_SHARE
 from bayes_lfa.biology.size import ogive, weight_at_length, weight_curve
+from bayes_lfa.core.solvers import root
 from bayes_lfa.data.arrays import flatten
 from bayes_lfa.per_recruit.as_landed import (
     catch_ranks,
@@ -72,15 +73,12 @@ def mean_at_length(
 def _f_by_class(f: np.ndarray, shape: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     """F in proportion to `shape`, such that `numbers`, which add up to 1, survive as under `f`."""
     shape = shape / shape.max(0).clip(min=1e-30) + 1e-6
-    scale = f / (numbers * shape).sum(0)
-    for _ in range(30):
-        left = numbers * np.exp(-scale * shape)
-        total = left.sum(0).clip(min=1e-300)
-        short = f + np.log(total)
-        if short.max() < 1e-7:
-            break
-        scale = scale + short * total / (left * shape).sum(0).clip(min=1e-300)
-    return scale * shape
+    least = f / (numbers * shape).sum(0)
+
+    def excess(scale: np.ndarray) -> np.ndarray:
+        return -np.log((numbers * np.exp(-scale * shape)).sum(0).clip(min=1e-300)) - f
+
+    return root(excess, 0, f / shape.min(0), least, -f) * shape
 
 
 def _mature_share(x: Mapping[str, np.ndarray], z: np.ndarray, shares: np.ndarray) -> np.ndarray:

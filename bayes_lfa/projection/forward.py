@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bayes_lfa.core.solvers import root
 from bayes_lfa.per_recruit.advice import HIGHEST_F
 from bayes_lfa.per_recruit.schedule import Schedule
 from bayes_lfa.projection.msy import maximum_yield
 from bayes_lfa.projection.options import MSY, Rule
 from bayes_lfa.projection.recruits import Recruits
-from bayes_lfa.projection.roots import f_where
 
 QUANTITIES = ("catch", "ssb", "mean_f", "recruits", "shortfall")
 _ROUNDS = 20  # of recruits that are fished, or spawn, in the year of their parents' spawning
@@ -141,6 +141,14 @@ class Forward:
         older = [left[0], *(schedule.grow(x, age) for age, x in enumerate(left[:-1]))]
         older[-1] = older[-1] + left[-1] * schedule.plus_group
         return older
+
+
+def f_where(
+    excess: Callable[[np.ndarray], np.ndarray], unfished: np.ndarray | float, guess: np.ndarray
+) -> np.ndarray:
+    """The F at which a rising function is 0. A catch is nearly linear in ``1 - exp(-F)``."""
+    start, most = -np.expm1(-guess.clip(1e-6, HIGHEST_F)), -np.expm1(-HIGHEST_F)
+    return -np.log1p(-root(lambda x: excess(-np.log1p(-x)), 0, most, start, unfished))
 
 
 def _mean(values: np.ndarray, numbers: np.ndarray) -> np.ndarray:

@@ -38,12 +38,15 @@ def given_neighbours(
     if "rho" not in posterior:
         return 0 * sigma, sigma
 
-    def pull(nearest: np.ndarray) -> tuple[Array, Array]:
+    def neighbour(nearest: np.ndarray) -> tuple[Array, Array]:
         if not nearest.size:
             return 0 * sigma, 0
         return posterior["rho"] ** abs(year - nearest[0]), residuals.sel(year=nearest[0], drop=True)
 
-    (a, before), (b, after) = pull(known[known < year][-1:]), pull(known[known > year][:1])
+    (a, before), (b, after) = (
+        neighbour(known[known < year][-1:]),
+        neighbour(known[known > year][:1]),
+    )
     mean = (a * (1 - b**2) * before + b * (1 - a**2) * after) / (1 - (a * b) ** 2)
     return mean, sigma * np.sqrt((1 - a**2) * (1 - b**2) / (1 - (a * b) ** 2))
 

@@ -113,8 +113,8 @@ def _response(ax: Axes, response: xr.Dataset, interval: float) -> None:
     style.band(ax, response["median_recruits"], interval, label="median")
 
 
-def _points(ax: Axes, summary: xr.Dataset, nudge: float, edge: str, face: str, label: str) -> None:
-    years = summary["year"] + nudge
+def _points(ax: Axes, summary: xr.Dataset, offset: float, edge: str, face: str, label: str) -> None:
+    years = summary["year"] + offset
     ax.vlines(years, summary["lower"], summary["upper"], color=edge, linewidth=1)
     ax.plot(years, summary["median"], "o", color=edge, mfc=face, markersize=3.5, label=label)
 

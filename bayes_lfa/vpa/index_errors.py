@@ -16,7 +16,7 @@ from bayes_lfa.core.uncertain import stream
 from bayes_lfa.data.indices.coords import by_year, surveys_of
 from bayes_lfa.vpa import reml
 from bayes_lfa.vpa.ageing_error import passing_correlation, passing_sd
-from bayes_lfa.vpa.reml import LEAST_SD, USUAL_SD, USUAL_WORTH
+from bayes_lfa.vpa.reml import LEAST_SD, PRIOR_FREEDOM, USUAL_SD
 from bayes_lfa.vpa.survey_errors import Excess, SurveyErrors
 
 
@@ -159,10 +159,10 @@ class IndexErrors:
         squares = np.nansum(residuals**2 * trust, 0) @ usual + USUAL_SD**2
         return replace(self, scale=float(np.sqrt(squares / (self._spare(parameters) @ usual + 1))))
 
-    def variance_of(self, pull: np.ndarray) -> float:
-        """That of the sum of the standardised residuals, each times its `pull`."""
+    def variance_of(self, influence: np.ndarray) -> float:
+        """That of the sum of the standardised residuals, each times its `influence`."""
         ends = np.cumsum([block.years.size for block in self._blocks])
-        parts = zip(np.split(pull, ends[:-1]), self._blocks, self._surveys, strict=True)
+        parts = zip(np.split(influence, ends[:-1]), self._blocks, self._surveys, strict=True)
         return sum(
             float(own @ block.whiten @ survey.covariance(survey.trust) @ (own @ block.whiten))
             for own, block, survey in parts
@@ -186,7 +186,9 @@ class IndexErrors:
             variance[series, 0], variance[effect], rho[series], rho[effect] = survey.excess
             freedom[effect] = freedom[series].max()
             doubt[survey.cells] = survey.covariance(survey.trust).diagonal() * (1 - survey.trust)
-        freedom = (freedom * (1 - rho**2) / (1 + rho**2)).clip(min=1) + USUAL_WORTH * self.weighted
+        freedom = (freedom * (1 - rho**2) / (1 + rho**2)).clip(
+            min=1
+        ) + PRIOR_FREEDOM * self.weighted
         rank = stream(seed, "index variance").random((count + surveys, draws))
         variance = variance * freedom / (2 * gammaincinv(freedom / 2, rank))
         own = stream(seed, "index error").standard_normal((years, count, draws))

@@ -20,7 +20,7 @@ SOURCES = {
     "data": "the data",
     "growth": "the priors on growth",
     "catchability": "the prior on catchability",
-    "pull_to_m": "the pull of mean F towards M",
+    "pull_to_m": "the penalty that holds mean F near M",
     "oldest_f": "the assumed F of the oldest age",
 }
 
@@ -125,10 +125,10 @@ def level_sources(stock: xr.Dataset) -> dict[str, float]:
 
 
 def level_assumed(shares: dict[str, float]) -> list[Finding]:
-    pull, oldest = shares["pull_to_m"], shares["oldest_f"]
+    near_m, oldest = shares["pull_to_m"], shares["oldest_f"]
     message = (
-        f"The stock's absolute size is mostly assumed: {pull:.0%} of what is known of it is "
+        f"The stock's absolute size is mostly assumed: {near_m:.0%} of what is known of it is "
         f"{SOURCES['pull_to_m']}, and {oldest:.0%} {SOURCES['oldest_f']}. Lean on its trend and "
         "its relative status, or give the survey's catchability."
     )
-    return [Finding("level_assumed", message)] * (pull + oldest > 0.5)
+    return [Finding("level_assumed", message)] * (near_m + oldest > 0.5)

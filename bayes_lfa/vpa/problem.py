@@ -8,8 +8,14 @@ import numpy as np
 
 from bayes_lfa.vpa.cohorts import Cohorts, Draws, a_year_older, back_calculate, of_draws
 from bayes_lfa.vpa.level import ExpectedSize
+from bayes_lfa.vpa.predicted import (
+    RECENT_RECRUITS,
+    Predicted,
+    Series,
+    last_repeated,
+    recent_recruits,
+)
 from bayes_lfa.vpa.shrinkage import Shrinkage
-from bayes_lfa.vpa.sighting import RECENT_RECRUITS, Seen, Sighting, last_repeated, recent_recruits
 from bayes_lfa.vpa.terminal import Rule
 
 EVERY = slice(None)
@@ -38,7 +44,7 @@ class Problem:
 
     cohorts: Cohorts
     rule: Rule
-    sightings: list[Sighting]
+    series: list[Series]
     oldest_sd: float | None
     entry: float  # the time of year before which the first age is not there to be seen
     ridge: float = 0.0
@@ -53,20 +59,20 @@ class Problem:
             self,
             cohorts=replace(c, catch=centre(c.catch), m=centre(c.m), oldest_f=oldest),
             rule=replace(self.rule, pattern=None if pattern is None else centre(pattern)),
-            sightings=[replace(one, worth=centre(one.worth)) for one in self.sightings],
+            series=[replace(one, per_animal=centre(one.per_animal)) for one in self.series],
             expected=self.expected and self.expected.typical(),
         )
 
     @property
     def ahead(self) -> bool:
         """Whether the indices include the year after the last catch."""
-        return len(self.sightings[0].time) > len(self.cohorts.catch)
+        return len(self.series[0].time) > len(self.cohorts.catch)
 
     @cached_property
-    def _seen(self) -> list[Seen]:
+    def _seen(self) -> list[Predicted]:
         c, years = self.cohorts, len(self.cohorts.catch)
         c = c.part(last_repeated(years, years + 1)) if self.ahead else c
-        return [sighting.of(c, self.entry) for sighting in self.sightings]
+        return [one.of(c, self.entry) for one in self.series]
 
     @property
     def levels(self) -> int:
@@ -110,20 +116,20 @@ class Problem:
         return Outcome(self._log_indices(n, f, years, draws), np.concatenate(rows), n, f, last)
 
     def young_changes(
-        self, log_f: np.ndarray, draws: np.ndarray, nudge: float
+        self, log_f: np.ndarray, draws: np.ndarray, step: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """What a `nudge` to each log F but the oldest adds to ``ln X`` and to the penalties.
+        """What a `step` to each log F but the oldest adds to ``ln X`` and to the penalties.
 
         Both end in the axes (young age, draw). ``ln X`` has only the years that such an F reaches.
         """
         ages, young = self.cohorts.catch.shape[1], self.levels - 1
-        lead = max(-min(sighting.low for sighting in self.sightings), 0)
+        lead = max(-min(one.low for one in self.series), 0)
         years = slice(-max(ages + lead, RECENT_RECRUITS + 1, self.rule.years + 1), None)
-        nudges = nudge * np.eye(len(log_f), young + 1)
-        nudges[:, -1] = 0
-        each, repeated = side_by_side(log_f, nudges), np.tile(draws, young + 1)
-        if self.cohorts.part(years).independent:  # so one run can nudge them all
-            both = side_by_side(log_f, nudges.sum(1, keepdims=True) * [1, 0])
+        steps = step * np.eye(len(log_f), young + 1)
+        steps[:, -1] = 0
+        each, repeated = side_by_side(log_f, steps), np.tile(draws, young + 1)
+        if self.cohorts.part(years).independent:  # so one run can perturb them all
+            both = side_by_side(log_f, steps.sum(1, keepdims=True) * [1, 0])
             last, n, f = self._stock(both, years, np.tile(draws, 2))
             (last,), n, f = (_by_cohort(x, young) for x in (last[None], n, f))
         else:
@@ -169,15 +175,15 @@ class Problem:
         return np.log(seen, out=seen)
 
 
-def side_by_side(log_f: np.ndarray, nudges: np.ndarray) -> np.ndarray:
-    """The draws over again for each column of `nudges`, so that one run serves for them all."""
-    return (log_f[:, None] + nudges[..., None]).reshape(len(log_f), -1)
+def side_by_side(log_f: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """The draws over again for each column of `steps`, so that one run serves for them all."""
+    return (log_f[:, None] + steps[..., None]).reshape(len(log_f), -1)
 
 
 def _by_cohort(pair: np.ndarray, young: int) -> np.ndarray:
-    """From runs with all the `young` cohorts nudged and with none, those with each, and none."""
-    nudged, plain = np.split(pair, 2, axis=-1)
+    """From runs with all the `young` cohorts perturbed and with none, those with each, and none."""
+    perturbed, plain = np.split(pair, 2, axis=-1)
     each = np.repeat(plain[:, :, None], young + 1, axis=2)
     cohort, back = np.tril_indices(young, m=len(pair))
-    each[-1 - back, cohort - back, cohort] = nudged[-1 - back, cohort - back]
+    each[-1 - back, cohort - back, cohort] = perturbed[-1 - back, cohort - back]
     return each.reshape(*pair.shape[:2], -1)

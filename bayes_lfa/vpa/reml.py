@@ -12,7 +12,7 @@ import scipy  # its optimisers are slow to import, and load on first use
 
 from bayes_lfa.vpa.survey_errors import Excess, SurveyErrors
 
-USUAL_SD, USUAL_WORTH = 0.3, 2  # a variance starts with two residuals of its usual size
+USUAL_SD, PRIOR_FREEDOM = 0.3, 2  # a variance starts with two residuals of its usual size
 LEAST_SD = 0.03  # so that no value is taken as exact
 MOST_AUTOCORRELATION, AUTOCORRELATION_SD = 0.9, 1.0  # its limit, and its prior's SD about 0
 _STEPS, _SETTLED = 20, 0.25  # a step's length, in standard errors
@@ -31,14 +31,16 @@ def estimated(surveys: list[SurveyErrors], fit: Linearised, weighted: bool) -> l
     before = [np.zeros(survey.excess.vector.size) for survey in surveys]
     for _ in range(_STEPS):
         precisions = [_without_catchability(survey) for survey in surveys]
-        pulls = [precision @ own for precision, own in zip(precisions, rows, strict=True)]
-        normal = fit.penalties.T @ fit.penalties + np.vstack(rows).T @ np.vstack(pulls)
+        products = [precision @ own for precision, own in zip(precisions, rows, strict=True)]
+        normal = fit.penalties.T @ fit.penalties + np.vstack(rows).T @ np.vstack(products)
         spread = np.linalg.inv(normal[1:, 1:] + 1e-6 * np.eye(len(normal) - 1))
         refit = np.append(1, -spread @ normal[1:, 0])
         stepped, longest = [], 0.0
-        for i, (survey, precision, pull) in enumerate(zip(surveys, precisions, pulls, strict=True)):
-            precision -= pull[:, 1:] @ spread @ pull[:, 1:].T
-            score, information = _scored(survey, precision, pull @ refit)
+        for i, (survey, precision, product) in enumerate(
+            zip(surveys, precisions, products, strict=True)
+        ):
+            precision -= product[:, 1:] @ spread @ product[:, 1:].T
+            score, information = _scored(survey, precision, product @ refit)
             prior_score, prior_information = _prior(survey, weighted)
             information += np.diag(prior_information)
             step = _bounded_step(survey, score + prior_score, information)
@@ -56,20 +58,20 @@ def estimated(surveys: list[SurveyErrors], fit: Linearised, weighted: bool) -> l
 def _without_catchability(survey: SurveyErrors) -> np.ndarray:
     """The precision of the values, once each ln q has been fitted."""
     precision = np.linalg.inv(survey.covariance(survey.trust))
-    pull = precision @ survey.catchability
-    return precision - pull @ np.linalg.solve(survey.catchability.T @ pull, pull.T)
+    product = precision @ survey.catchability
+    return precision - product @ np.linalg.solve(survey.catchability.T @ product, product.T)
 
 
 def _scored(
-    survey: SurveyErrors, precision: np.ndarray, pull: np.ndarray
+    survey: SurveyErrors, precision: np.ndarray, product: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The score ``(r'P V' P r - tr(P V')) / 2``, and the information ``tr(P V' P V') / 2``."""
     slopes = survey.slopes()
     products = [precision @ slope for slope in slopes]
-    parts = [survey.member, *[np.ones((pull.size, 1))] * 3]
+    parts = [survey.member, *[np.ones((product.size, 1))] * 3]
     score = [
-        (pull * (slope @ pull) - product.diagonal()) @ part
-        for slope, product, part in zip(slopes, products, parts, strict=True)
+        (product * (slope @ product) - turn.diagonal()) @ part
+        for slope, turn, part in zip(slopes, products, parts, strict=True)
     ]
     blocks: list[list[np.ndarray]] = [[] for _ in parts]
     for i, row in enumerate(blocks):
@@ -88,8 +90,8 @@ def _prior(survey: SurveyErrors, weighted: bool) -> tuple[np.ndarray, np.ndarray
     own, known = survey.excess.own, _least_known(survey)
     unstated = weighted & (known == 0)
     usual = np.where(unstated, USUAL_SD**2, np.median(own))
-    worth = USUAL_WORTH * (unstated | (own.size > 1))
-    information = np.append(worth / 2 / (known + own) ** 2, [0, *[AUTOCORRELATION_SD**-2] * 2])
+    freedom = PRIOR_FREEDOM * (unstated | (own.size > 1))
+    information = np.append(freedom / 2 / (known + own) ** 2, [0, *[AUTOCORRELATION_SD**-2] * 2])
     return information * (np.append(usual, np.zeros(3)) - survey.excess.vector), information
 
 

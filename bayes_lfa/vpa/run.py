@@ -17,9 +17,9 @@ from bayes_lfa.vpa.cohorts import Cohorts, back_calculate
 from bayes_lfa.vpa.index_checks import tuning_findings
 from bayes_lfa.vpa.level import ExpectedSize, level_assumed, with_length_model
 from bayes_lfa.vpa.next_year import is_ahead, with_next_year
+from bayes_lfa.vpa.predicted import series_of
 from bayes_lfa.vpa.problem import Problem
 from bayes_lfa.vpa.shrinkage import Shrinkage
-from bayes_lfa.vpa.sighting import sightings
 from bayes_lfa.vpa.timing import landed_of, opening_times, seasons_of
 from bayes_lfa.vpa.tuning import Tuned, tune
 
@@ -142,7 +142,7 @@ def _problem(
     if settings.shrinkage is not None:
         by_age = np.ones(inputs.sizes["age"] - 1) if rule.how == "free" else None
         shrinkage = Shrinkage(settings.shrinkage, rule.years, by_age)
-    seen = sightings(inputs, indices, like, settings.m_before_spawning, settings.f_before_spawning)
+    seen = series_of(inputs, indices, like, settings.m_before_spawning, settings.f_before_spawning)
     problem = Problem(
         c,
         rule,

@@ -1,4 +1,4 @@
-"""What a tuned F is pulled towards where the indices say little. Arrays are (year, age, draw)."""
+"""The penalties on a tuned F, for where the indices say little. Arrays are (year, age, draw)."""
 
 from dataclasses import dataclass, replace
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayes_lfa.core.solvers import root
 from bayes_lfa.vpa.cohorts import Cohorts, Draws, back_calculate, of_draws
 
 LOWEST_F, HIGHEST_F = 1e-3, 10.0  # the range searched for a solved or tuned terminal F
@@ -103,12 +104,9 @@ def solved(c: Cohorts, years: int) -> tuple[np.ndarray, np.ndarray]:
     crossed = scan[:-1] * scan[1:] <= 0
     first = np.where(crossed, np.abs(grid[:-1, None] - np.log(0.5)), np.inf).argmin(0)
     low, high, sign = grid[first], grid[first + 1], np.take_along_axis(scan, first[None], 0)[0]
-    for _ in range(32):
-        middle = (low + high) / 2
-        beyond = excess(middle) * sign > 0
-        low, high = np.where(beyond, middle, low), np.where(beyond, high, middle)
+    found = root(lambda x: -sign * excess(x), low, high, high, -(sign**2))
     failed = ~crossed.any(0)
-    level = np.exp(np.where(failed, grid[np.abs(scan).argmin(0)], low))
+    level = np.exp(np.where(failed, grid[np.abs(scan).argmin(0)], found))
     below = c.catch.shape[1] - 2
     return _fill_younger(c, flat(c, level), below, years, lambda f: f.mean(0)), failed
 

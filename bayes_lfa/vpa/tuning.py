@@ -12,17 +12,19 @@ import xarray as xr
 
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import Finding
+from bayes_lfa.core.solvers import Minimum, Quadratic, minimise
+from bayes_lfa.core.threads import chunks, in_threads
 from bayes_lfa.core.uncertain import Lognormal, stream
 from bayes_lfa.vpa.catchabilities import Catchabilities, contradiction, of_the_survey
 from bayes_lfa.vpa.cohorts import of_draws
 from bayes_lfa.vpa.index_errors import IndexErrors
-from bayes_lfa.vpa.least_squares import Solution, least_squares
 from bayes_lfa.vpa.problem import Problem, centre, side_by_side
 from bayes_lfa.vpa.reml import Linearised
 from bayes_lfa.vpa.terminal import HIGHEST_F, LOWEST_F, recent
 
 _BOUNDS = np.log(1e-9), np.log(HIGHEST_F)  # young ages' F can be very small
-_NUDGE = 1e-5
+_STEP = 1e-5  # of the finite differences
+_AT_ONCE = 400  # draws whose arrays fit in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +43,20 @@ class _Fit:
     def _gap_and_penalties(
         self, log_f: np.ndarray, draws: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        seen, pulls = self.problem.outcome(log_f, draws)[:2]
+        seen, penalties = self.problem.outcome(log_f, draws)[:2]
         gap = self.errors.filled(of_draws(self.observed, draws) - seen)
         if self.known is not None:
             own, prior = self.known
-            pulls = np.vstack([pulls, (own.logs(gap) - np.log(prior.median)) / prior.log_sd])
-        return gap, pulls
+            penalties = np.vstack(
+                [penalties, (own.logs(gap) - np.log(prior.median)) / prior.log_sd]
+            )
+        return gap, penalties
 
     def misfit(self, log_f: np.ndarray, draws: np.ndarray) -> np.ndarray:
-        gap, pulls = self._gap_and_penalties(log_f, draws)
+        gap, penalties = self._gap_and_penalties(log_f, draws)
         if self.offsets is not None:
-            pulls -= of_draws(self.offsets, draws)
-        return np.concatenate([self.errors.standardised(gap), pulls])
+            penalties -= of_draws(self.offsets, draws)
+        return np.concatenate([self.errors.standardised(gap), penalties])
 
     @property
     def priors(self) -> int:
@@ -61,46 +65,54 @@ class _Fit:
     def linearised(self, log_f: np.ndarray, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The misfit of some draws, and its slopes as (draw, parameter, row)."""
         young = self.problem.levels - 1
-        nudges = _NUDGE * np.eye(len(log_f), len(log_f) + 1)[:, young:]  # the last is no nudge
-        misfits = self.misfit(side_by_side(log_f, nudges), np.tile(draws, nudges.shape[1]))
+        steps = _STEP * np.eye(len(log_f), len(log_f) + 1)[:, young:]  # the last is no step
+        misfits = self.misfit(side_by_side(log_f, steps), np.tile(draws, steps.shape[1]))
         misfits = misfits.reshape(len(misfits), -1, draws.size)
         changes = np.empty((len(misfits), *log_f.shape))
         changes[:, young:] = misfits[:, :-1] - misfits[:, -1:]
         if young:
-            seen, pulls = self.problem.young_changes(log_f, draws, _NUDGE)
+            seen, penalties = self.problem.young_changes(log_f, draws, _STEP)
             rows = self.errors.standardised(seen.reshape(*seen.shape[:2], -1))
             changes[: len(rows), :young] = -rows.reshape(-1, young, draws.size)
             if self.known is not None:
                 own, prior = self.known
-                pulls = np.vstack([pulls, -own.change(seen) / prior.log_sd])
-            changes[len(rows) :, :young] = pulls
-        return misfits[:, -1], np.divide(changes.T, _NUDGE, order="C")
+                penalties = np.vstack([penalties, -own.change(seen) / prior.log_sd])
+            changes[len(rows) :, :young] = penalties
+        return misfits[:, -1], np.divide(changes.T, _STEP, order="C")
 
     def unweighted(self, log_f: np.ndarray) -> Linearised:
         """The residuals and penalties of a fit to one draw, with their slopes."""
-        each = side_by_side(log_f, _NUDGE * np.eye(len(log_f), len(log_f) + 1, 1))
+        each = side_by_side(log_f, _STEP * np.eye(len(log_f), len(log_f) + 1, 1))
         draws = np.zeros(each.shape[1], int)
-        gap, pulls = self._gap_and_penalties(each, draws)
+        gap, penalties = self._gap_and_penalties(each, draws)
         residuals = np.nan_to_num(self.errors.residuals(gap))
-        pulls = pulls[self.problem.levels :]  # the ridge is no statement of doubt
-        for rows in (residuals, pulls):
-            rows[..., 1:] = (rows[..., 1:] - rows[..., :1]) / _NUDGE
-        return Linearised(residuals, pulls)
+        penalties = penalties[self.problem.levels :]  # the ridge is no statement of doubt
+        for rows in (residuals, penalties):
+            rows[..., 1:] = (rows[..., 1:] - rows[..., :1]) / _STEP
+        return Linearised(residuals, penalties)
 
-    def solve(self, log_f: np.ndarray, within: float) -> Solution:
-        bounds = np.empty((2, len(log_f), 1))
+    def _quadratic(self, log_f: np.ndarray, draws: np.ndarray) -> Quadratic:
+        def of_some(own: slice) -> tuple[np.ndarray, ...]:
+            rows, slopes = self.linearised(log_f[:, own], draws[own])
+            return (rows**2).sum(0), (slopes @ rows.T[..., None])[..., 0], slopes @ slopes.mT
+
+        parts = in_threads(of_some, chunks(draws.size, _AT_ONCE))
+        return Quadratic(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def solve(self, log_f: np.ndarray, within: float) -> Minimum:
+        low, high = bounds = np.empty((2, len(log_f), 1))
         bounds.T[:], bounds.T[:, : self.problem.levels] = (-np.inf, np.inf), _BOUNDS
-        return least_squares(self.linearised, log_f, bounds, within)
+        return minimise(self._quadratic, log_f, (low, high), within=within)
 
 
 def _settled(fit: _Fit, start: np.ndarray, within: float) -> tuple[np.ndarray, np.ndarray]:
     """Each draw's solution, and the draws that have no clear one."""
-    log_f, step, curvature = fit.solve(start, within)
+    log_f, step, at = fit.solve(start, within)
     moving = np.abs(step).max(0)
     log_f = log_f + step * (moving < within)
     highest = log_f[: fit.problem.levels].max(0)
     at_limit = (highest < np.log(LOWEST_F)) | (highest >= _BOUNDS[1] - 1e-12)
-    flat = np.linalg.eigvalsh(curvature)[:, 0] < 1e-6
+    flat = np.linalg.eigvalsh(at.curvature)[:, 0] < 1e-6
     return log_f, at_limit | flat | (moving > 10 * max(within, 1e-4))
 
 
@@ -167,11 +179,11 @@ def _last_f_error(fit: _Fit, influence: np.ndarray) -> tuple[float, float]:
     """The standard error of the last fully selected log F, and the shrinkage's share in it."""
     level, levels = np.zeros(len(influence)), fit.problem.levels
     level[min(fit.problem.cohorts.full, levels - 1) : levels] = 1
-    pull = level / level.sum() @ influence
-    values, end = fit.errors.used.sum(), pull.size - fit.priors
-    variance = fit.errors.variance_of(pull[:values]) + (pull[values + levels :] ** 2).sum()
-    shrunk = 0.0 if fit.problem.shrinkage is None else (pull[end - 2 : end] ** 2).sum()
-    return float(np.sqrt(variance)), float(shrunk / max((pull**2).sum(), 1e-300))
+    effect = level / level.sum() @ influence
+    values, end = fit.errors.used.sum(), effect.size - fit.priors
+    variance = fit.errors.variance_of(effect[:values]) + (effect[values + levels :] ** 2).sum()
+    shrunk = 0.0 if fit.problem.shrinkage is None else (effect[end - 2 : end] ** 2).sum()
+    return float(np.sqrt(variance)), float(shrunk / max((effect**2).sum(), 1e-300))
 
 
 def _level_sources(fit: _Fit, log_f: np.ndarray, influence: np.ndarray) -> dict[str, float]:
@@ -179,7 +191,7 @@ def _level_sources(fit: _Fit, log_f: np.ndarray, influence: np.ndarray) -> dict[
 
     In a linear fit, those are also their weights in the estimate.
     """
-    problem, each = fit.problem, side_by_side(log_f, _NUDGE * np.eye(len(log_f), len(log_f) + 1, 1))
+    problem, each = fit.problem, side_by_side(log_f, _STEP * np.eye(len(log_f), len(log_f) + 1, 1))
     n = problem.outcome(each, np.zeros(each.shape[1], int)).n
     commonest = problem.cohorts.catch.sum((0, 2)).argmax()
     size = np.log(n[:, commonest:].sum(1).clip(min=1e-300)).mean(0)
@@ -212,8 +224,8 @@ def tune(
     if noisy:
         target += errors.noise(seed, draws, problem.levels)
         # The ridge is no statement of doubt, and the expected size has its draws already.
-        pulls = offsets[problem.levels + (problem.expected is not None) :]
-        pulls[::-1] = stream(seed, "shrinkage").standard_normal(pulls.shape)
+        penalties = offsets[problem.levels + (problem.expected is not None) :]
+        penalties[::-1] = stream(seed, "shrinkage").standard_normal(penalties.shape)
     fit = _Fit(problem, errors, target, pilot.known, offsets)
     log_f, failed = _settled(fit, np.tile(start, draws), 5e-3 if noisy else 1e-5)
     seen, *_, last = problem.outcome(log_f)

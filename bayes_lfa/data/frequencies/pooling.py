@@ -46,7 +46,7 @@ def select(
     stage
         Keep this stage, or these. An effective sample size shrinks with the share that is kept.
     ess
-        The number of animals that each kept sample is worth, in place of what `data` says.
+        The effective size of each kept sample, in place of what `data` says.
     """
     counts = data.counts
     for name, value in (("sample", sample), ("year", year)):
@@ -73,7 +73,7 @@ def totals(counts: xr.DataArray) -> np.ndarray:
 
 
 def sample_sizes(data: LengthData) -> np.ndarray:
-    """What each sample is worth in animals: its effective size if known, or else its count."""
+    """Each sample's effective size if known, or else its count."""
     ess = data.counts["ess"].values
     return np.where(np.isnan(ess), totals(data.counts), ess)
 
@@ -275,9 +275,9 @@ def small_samples(data: LengthData, groups: float = 1) -> tuple[Finding, ...]:
     small = sizes < needed
     if not small.any():
         return ()
-    which = "The sample is worth"
+    which = "The sample has an effective size of"
     if sizes.size > 1:
-        which = f"Samples of {spans(data.counts['year'].values[small])} are worth as few as"
+        which = f"Samples of {spans(data.counts['year'].values[small])} have sizes of as few as"
     message = (
         f"{which} {sizes.min():.0f} animals. Fréchette and Parsons (1983) advise at least "
         f"{PER_SAMPLE}, and {PER_GROUP} in each age group. Measure more, or pool hauls."

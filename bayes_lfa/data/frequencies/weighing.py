@@ -184,7 +184,7 @@ def _equal_samples(counts: xr.DataArray, part: np.ndarray, source: str) -> list[
 
 
 def _with_borrowed(counts: xr.DataArray, periods: pd.DataFrame) -> xr.DataArray:
-    """Copies of the nearest samples, each worth the animals whose mean length would err as much
+    """Copies of the nearest samples, each of the effective size whose mean length errs as much
     as those of neighbouring samples differ (Francis 2011)."""
     shares = counts.sum("stage") / counts.sum(["stage", "length"])
     mean = shares.dot(counts["length"]).values

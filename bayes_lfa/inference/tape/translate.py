@@ -137,14 +137,14 @@ class _Translator(Recorder):
         moved = range(2 if _name(node.op) in _INCREMENTING else 1)
         if _name(node.op) == "Join":  # PyTensor 2 passes the axis as the first input
             moved = range(int(node.inputs[0].ndim == 0), len(inputs))
-        values, stand_ins, start = [], list(inputs), 0
+        values, detacheds, start = [], list(inputs), 0
         for i in moved:
             values.append(_operand(inputs[i]))
-            stand_ins[i] = (start + positions_in(values[-1])).astype(float)
+            detacheds[i] = (start + positions_in(values[-1])).astype(float)
             start += values[-1].size
-        if any(isinstance(x, Traced) for x in stand_ins):
+        if any(isinstance(x, Traced) for x in detacheds):
             raise Unsupported(f"{node.op} with an index that is a parameter")
-        return self.take(values, np.asarray(_perform(node, stand_ins)[0]).astype(int))
+        return self.take(values, np.asarray(_perform(node, detacheds)[0]).astype(int))
 
     def increment(self, node: Any, inputs: list[Any]) -> Traced:
         """``x[index] += y``. The operation's gradient carries positions in x back to y."""
@@ -154,11 +154,11 @@ class _Translator(Recorder):
         if getattr(node.op, "ignore_duplicates", False):  # only the last for each place is added
             marks = [np.zeros(x.shape), 1.0 + positions_in(y), *inputs[2:]]
             return self.add(x, self.take([np.zeros(1), y], _perform(node, marks)[0].astype(int)))
-        stand_in = _detached(node)
+        detached = _detached(node)
         seed = node.outputs[0].type()
-        back = grad(None, stand_in.inputs[1], known_grads={stand_in.outputs[0]: seed})
+        back = grad(None, detached.inputs[1], known_grads={detached.outputs[0]: seed})
         known = dict(
-            zip(stand_in.inputs, [np.zeros(x.shape), np.zeros(y.shape), *inputs[2:]], strict=True)
+            zip(detached.inputs, [np.zeros(x.shape), np.zeros(y.shape), *inputs[2:]], strict=True)
         )
         uses, target = (
             self.run([back], known | {seed: marks.astype(float)})[0]

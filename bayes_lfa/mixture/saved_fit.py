@@ -1,47 +1,18 @@
-"""What may take the place of sampling a mixture: a rough guess for checks, or a saved fit."""
+"""Whether a saved fit may take the place of sampling a model."""
 
 import json
-from dataclasses import dataclass
 
-import numpy as np
 import xarray as xr
 
-from bayes_lfa.biology.growth import through_two_lengths
 from bayes_lfa.core.calendar import calendar_attrs
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import Finding, announce, attach
 from bayes_lfa.data.lengths import LengthData
-from bayes_lfa.mixture.components import FISHERY, layout_labels
+from bayes_lfa.mixture.components import FISHERY
 from bayes_lfa.mixture.fishery import checksum
 from bayes_lfa.mixture.fit import MixtureFit
 from bayes_lfa.mixture.model import LengthMixture
 from bayes_lfa.mixture.priors import of_the_fishery
-
-
-@dataclass(frozen=True, eq=False)
-class RoughFit:
-    """A fit's shapes and labels, on the priors' curve. It shows bad input; it estimates nothing."""
-
-    components: xr.Dataset
-
-    @classmethod
-    def of(cls, model: LengthMixture) -> "RoughFit":
-        layout, rough = model._layout, model._options.rough
-        linf, t0 = through_two_lengths(
-            rough.young_age, rough.young_length, rough.old_age, rough.old_length, rough.k
-        )
-        mean = rough.length(layout.exact_age)
-        share = np.broadcast_to(np.exp(-2 * rough.k * layout.age), mean.shape)
-        share = share / share.sum(1, keepdims=True)
-        cells = {"mean_length": mean, "sd_length": mean / 10, "share": share, "abundance": share}
-        components = layout_labels(layout).assign(
-            {name: (("sample", "component"), values) for name, values in cells.items()}
-            | {
-                n: ("sample", np.full(len(mean), v))
-                for n, v in (("linf", linf), ("k", rough.k), ("t0", t0))
-            }
-        )
-        return cls(components.expand_dims(chain=[0], draw=[0, 1]))
 
 
 def _in_calendar(fit: MixtureFit, survey: LengthData) -> MixtureFit:
@@ -64,6 +35,8 @@ def saved_fit(model: LengthMixture, fit: MixtureFit) -> MixtureFit:
     """
     ours, theirs = model._structure(), json.loads(fit.tree.attrs["structure"])
     options, earlier = model._options, "fishery" not in fit.tree.attrs
+    if "Sample worth" in theirs:  # its name in formats 2 to 4
+        theirs["Effective size"] = theirs.pop("Sample worth")
     for structure in (ours, theirs):
         structure.pop("Mortality", None)
     priors = {x for x in (*model.priors, *fit.priors) if not (earlier or of_the_fishery(x))}
@@ -72,7 +45,7 @@ def saved_fit(model: LengthMixture, fit: MixtureFit) -> MixtureFit:
     if "max_ess" not in fit.tree.attrs:  # format 1
         ours.pop("Recruits", None)
         if options.max_ess is None:
-            del ours["Sample worth"]
+            del ours["Effective size"]
     constants = (
         x.drop_vars(FISHERY, errors="ignore")
         for x in (model._constants(), fit.tree["constant_data"].to_dataset())

@@ -1,4 +1,4 @@
-"""What a sample of lengths is worth, given how far its shape is from any that the model can take.
+"""The effective sample size of lengths, given how far they are from any shape of the model's.
 
 A real age group is lumpy, because spawning is long and a few hauls dominate. Counted in full, the
 lumps are strong evidence, and the model spends its ages on them. So a sample is given the size at
@@ -16,12 +16,12 @@ from bayes_lfa.mixture.layout import Layout
 from bayes_lfa.mixture.likelihood import effective_counts
 
 if TYPE_CHECKING:
-    from bayes_lfa.mixture.trial import Trial
+    from bayes_lfa.mixture.map_fit import MapFit
 
 TOLERATED = 0.6  # the chi-square that the misfit may add to a sample
 LEAST_ESS = 20.0
 # The first is enough to fit what the model can, and too little to spend an age on a lump.
-TRIAL_ESS = (300, 1200, 5000)
+MAP_ESS = (300, 1200, 5000)
 RARE = 0.002  # a class with less than this share counts for less
 COMMON = 0.003  # the share from which a class's residual is about normal
 # The roughness of residuals up to which they are lumps, and from which they are noise.
@@ -81,7 +81,7 @@ def sampling_noise(counts: np.ndarray, expected: np.ndarray) -> tuple[float, flo
 def lumpy_lengths(layout: Layout, max_ess: float) -> list[Finding]:
     """Say so if the estimated ceiling takes much of the samples' weight."""
     size = float(np.median(effective_counts(layout.data).sum((1, 2))))
-    if max_ess >= min(size / 2, TRIAL_ESS[0]):
+    if max_ess >= min(size / 2, MAP_ESS[0]):
         return []
     message = (
         f"The lengths are lumpier than any mix of ages, so each sample counts as at most "
@@ -91,37 +91,37 @@ def lumpy_lengths(layout: Layout, max_ess: float) -> list[Finding]:
     return [Finding("lumpy_lengths", message)]
 
 
-def unexplained_in_trial(trial: "Trial") -> list[Finding]:
+def unexplained_at_map(fit: "MapFit") -> list[Finding]:
     """Look for a mode that has no age, which at a low weight a wide age would hide."""
-    data = trial.layout.data
-    if trial.peak(np.minimum(animals_measured(data.counts.values), TRIAL_ESS[0])) is None:
+    data = fit.layout.data
+    if fit.peak(np.minimum(animals_measured(data.counts.values), MAP_ESS[0])) is None:
         return []
-    fitted = trial.fitted()
+    fitted = fit.fitted()
     return unexplained_lengths(data, fitted.expected, float(fitted.stray))
 
 
-def misfit_at(trial: "Trial", ess: float) -> float:
-    """The `misfit` of a quick fit in which no sample counts for more; NaN if it cannot start."""
-    if trial.peak(np.minimum(animals_measured(trial.layout.data.counts.values), ess)) is None:
+def misfit_at(fit: "MapFit", ess: float) -> float:
+    """The `misfit` of a MAP fit in which no sample counts for more; NaN if it cannot start."""
+    if fit.peak(np.minimum(animals_measured(fit.layout.data.counts.values), ess)) is None:
         return np.nan
-    expected, sd, abundance, _ = trial.fitted()
-    return misfit(trial.layout, expected, (sd * abundance).sum(1).mean())
+    expected, sd, abundance, _ = fit.fitted()
+    return misfit(fit.layout, expected, (sd * abundance).sum(1).mean())
 
 
-def most_worth(trial: "Trial") -> float:
-    """The most that a sample is worth, in animals; infinite if only counting error is left.
+def estimated_max_ess(fit: "MapFit") -> float:
+    """The ceiling on effective sample size; infinite if only counting error is left.
 
-    Where the fit is good, some of the misfit is only the pull of the priors, so the trial is
+    Where the fit is good, some of the misfit is due only to the priors, so the MAP fit is
     repeated at the higher weight.
     """
-    for tried in TRIAL_ESS:
-        excess = misfit_at(trial, tried)  # if NaN, the sampler will say that the model cannot start
+    for tried in MAP_ESS:
+        excess = misfit_at(fit, tried)  # if NaN, the sampler will say that the model cannot start
         if not excess > 0:
             return np.inf
-        variance, share = sampling_noise(trial.layout.data.counts.values, trial.fitted().expected)
-        share *= tried == TRIAL_ESS[0]  # a closer fit leaves rougher residuals of any kind
-        worth = max(1 / (excess * (1 - share) / TOLERATED + variance * bool(share)), LEAST_ESS)
-        if worth < tried / 2 or share:
+        variance, share = sampling_noise(fit.layout.data.counts.values, fit.fitted().expected)
+        share *= tried == MAP_ESS[0]  # a closer fit leaves rougher residuals of any kind
+        ess = max(1 / (excess * (1 - share) / TOLERATED + variance * bool(share)), LEAST_ESS)
+        if ess < tried / 2 or share:
             break
     # Two figures, so that rounding on another machine seldom gives another model.
-    return float(f"{worth:.2g}")
+    return float(f"{ess:.2g}")

@@ -1,4 +1,4 @@
-"""What each index would be, up to its catchability, for a VPA's numbers and F."""
+"""The predicted indices, up to their catchabilities, for a VPA's numbers and F."""
 
 from dataclasses import dataclass, replace
 
@@ -11,7 +11,7 @@ from bayes_lfa.data.arrays import flatten
 from bayes_lfa.data.indices.coords import by_year
 from bayes_lfa.vpa.cohorts import Cohorts, Draws, of_draws
 
-RECENT_RECRUITS = 5  # years, whose mean stands in for recruits that have not yet entered
+RECENT_RECRUITS = 5  # years, whose mean is taken for recruits that have not yet entered
 
 
 def recent_recruits(n: np.ndarray) -> np.ndarray:
@@ -28,25 +28,27 @@ class Surveyed:
     """A survey's series, with all worked out that F leaves alone. Arrays are (year, age, draw)."""
 
     ages: slice
-    worth: np.ndarray  # what an animal of the first day adds, if it is not caught
+    per_animal: np.ndarray  # what an animal of the first day adds, if it is not caught
     taken: np.ndarray
     acted: np.ndarray
-    younger: dict[int, np.ndarray]  # the worth of the recruits of so many years later
-    guessed: bool  # whether recent recruits stand in for those that have not yet entered
+    younger: dict[int, np.ndarray]  # the same for the recruits of so many years later
+    guessed: bool  # whether recent recruits are taken for those that have not yet entered
 
     def part(self, years: slice, draws: Draws) -> "Surveyed":
-        worth, taken, acted = (_part(x, years, draws) for x in (self.worth, self.taken, self.acted))
+        per_animal, taken, acted = (
+            _part(x, years, draws) for x in (self.per_animal, self.taken, self.acted)
+        )
         younger = {lead: _part(x, years, draws) for lead, x in self.younger.items()}
-        return Surveyed(self.ages, worth, taken, acted, younger, self.guessed)
+        return Surveyed(self.ages, per_animal, taken, acted, younger, self.guessed)
 
     def __call__(self, n: np.ndarray, f: np.ndarray, known: int) -> np.ndarray:
         """The index by year and draw. The first `known` years have a catch, and so recruits."""
         left = spared(self.taken, self.acted * f[:, self.ages])
-        total, recruits = (n[:, self.ages] * left * self.worth).sum(1), n[:known, 0]
-        for lead, worth in self.younger.items():
+        total, recruits = (n[:, self.ages] * left * self.per_animal).sum(1), n[:known, 0]
+        for lead, per_animal in self.younger.items():
             usual = recent_recruits(n[:known]) if self.guessed else np.nan
             later = np.full((lead + len(n) - known, n.shape[-1]), usual)
-            total += np.vstack([recruits, later])[lead:] * worth
+            total += np.vstack([recruits, later])[lead:] * per_animal
         return total
 
 
@@ -64,46 +66,46 @@ class PerEffort:
         return self.caught / f[:, self.full : -1].mean(1).clip(min=1e-300) * f.any(1)
 
 
-Seen = Surveyed | PerEffort
+Predicted = Surveyed | PerEffort
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
+class Series:
     """One series. Its ages count from the VPA's first, so `low` and `high` may be negative."""
 
     low: int
     high: int
     time: np.ndarray  # (year, 1, 1)
-    worth: np.ndarray  # (year, age, draw or 1): what one animal adds to the index
+    per_animal: np.ndarray  # (year, age, draw or 1): what one animal adds to the index
     by_weight: bool = False
     commercial: bool = False
     fished: float | None = None  # the share of F before `time`, if not by the seasons
 
-    def of(self, c: Cohorts, entry: float) -> Seen:
+    def of(self, c: Cohorts, entry: float) -> Predicted:
         """The function from N and F, as (year, age, draw), to the index by year and draw."""
         ages = slice(max(self.low, 0), max(self.high + 1, 0))
-        worth, m = self.worth[:, ages], c.m[:, ages]
+        per_animal, m = self.per_animal[:, ages], c.m[:, ages]
         if self.commercial:
-            return PerEffort((c.catch[:, ages] * worth).sum(1), c.full)
-        worth = worth * np.exp(-self.time * m)
+            return PerEffort((c.catch[:, ages] * per_animal).sum(1), c.full)
+        per_animal = per_animal * np.exp(-self.time * m)
         if self.low <= 0 <= self.high and (self.time >= entry).any():
-            worth[:, :1] *= (self.time >= entry) | (self.low < 0)
+            per_animal[:, :1] *= (self.time >= entry) | (self.low < 0)
         elif self.low == 0 < self.high:
-            worth[:, 0] = 0
+            per_animal[:, 0] = 0
         seasons = c.seasons.of_ages(ages)
         shares = seasons.taken_by(self.time, m) if self.fished is None else (1.0, self.fished)
         taken, acted = (x + np.zeros((len(m), 1, 1)) for x in shares)
         leads = range(max(-self.high, 1), 1 - self.low)
         younger = {lead: self._younger(lead, c.m[:, 0]) for lead in leads}
-        return Surveyed(ages, worth, taken, acted, younger, self.high >= 0)
+        return Surveyed(ages, per_animal, taken, acted, younger, self.high >= 0)
 
     def _younger(self, lead: int, m: np.ndarray) -> np.ndarray:
         """Ages under the first are its later recruits, with the deaths between added back."""
-        worth = self.worth[:, 0]
+        per_animal = self.per_animal[:, 0]
         if self.by_weight:  # the cube root of weight is close to linear in the young
-            first, second = np.cbrt(self.worth[:, 0]), np.cbrt(self.worth[:, 1])
-            worth = (first - lead * (second - first).clip(min=0)).clip(min=1e-9) ** 3
-        return np.exp(m * (lead - self.time[:, 0])) * worth
+            first, second = np.cbrt(self.per_animal[:, 0]), np.cbrt(self.per_animal[:, 1])
+            per_animal = (first - lead * (second - first).clip(min=0)).clip(min=1e-9) ** 3
+        return np.exp(m * (lead - self.time[:, 0])) * per_animal
 
 
 def last_repeated(caught: int, seen: int) -> np.ndarray:
@@ -111,13 +113,13 @@ def last_repeated(caught: int, seen: int) -> np.ndarray:
     return np.arange(seen).clip(max=caught - 1)
 
 
-def sightings(
+def series_of(
     inputs: xr.Dataset,
     indices: xr.DataArray,
     like: xr.DataArray,
     spawning: float,
     fished: float | None,
-) -> list[Sighting]:
+) -> list[Series]:
     """Each series of a stock's indices. `spawning` and `fished` time an index of SSB."""
     sizes = {dim: inputs.sizes[dim] for dim in ("year", "age")}
     years = last_repeated(sizes["year"], indices.sizes["year"])
@@ -125,23 +127,23 @@ def sightings(
     for i, name in enumerate(indices["index"].values.tolist()):
         one = inputs.isel(index=i)
         kind = str(np.asarray(one.coords.get("kind", "numbers")))
-        worth = _worth(one, kind)
-        if worth is None:
+        per_animal = _per_animal(one, kind)
+        if per_animal is None:
             needed = {"ssb": "maturity and weights", "cpue biomass": "catch_weight"}
             raise InputError(
                 f"The index {name!r} is of {kind}, so the VPA needs "
                 f"{needed.get(kind, 'stock_weight')}. Give that, or weight_at_length."
             )
         time = np.full(years.size, spawning) if kind == "ssb" else times[i]
-        by_draw = like if "draw" in worth.dims else xr.DataArray(0.0)
+        by_draw = like if "draw" in per_animal.dims else xr.DataArray(0.0)
         found.append(
-            Sighting(
+            Series(
                 low=int(one["min_age"]) - first
                 if kind != "ssb"
                 else max(int(one["min_age"]) - first, 0),
                 high=int(one["max_age"]) - first,
                 time=time[:, None, None],
-                worth=flatten(worth, by_draw, **sizes)[years],
+                per_animal=flatten(per_animal, by_draw, **sizes)[years],
                 by_weight=kind == "biomass",
                 commercial=kind.startswith("cpue"),
                 fished=fished if kind == "ssb" else None,
@@ -150,7 +152,7 @@ def sightings(
     return found
 
 
-def _worth(stock: xr.Dataset, kind: str) -> xr.DataArray | None:
+def _per_animal(stock: xr.Dataset, kind: str) -> xr.DataArray | None:
     if kind == "ssb":
         weight = stock.get("spawning_weight", stock.get("stock_weight"))
         return None if weight is None or "maturity" not in stock else weight * stock["maturity"]

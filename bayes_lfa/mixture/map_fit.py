@@ -1,6 +1,6 @@
-"""Quick fits at a posterior's peak, with the samples' weight as a dial.
+"""Maximum a posteriori (MAP) fits, with the likelihood tempered to any effective sample size.
 
-They decide what a sample is worth, where sampling starts, and whether an age is missing.
+They decide that size, where sampling starts, and whether an age is missing.
 Importing this module imports PyMC.
 """
 
@@ -28,8 +28,8 @@ from bayes_lfa.mixture.layout import Layout
 from bayes_lfa.mixture.options import Options
 
 FIRST_ESS = 30.0  # so little that the priors choose which mode is which age
-_FAINT = (1.0, 5.0)  # weights to start from, as a climb straight to the first can leap a mode
-_STEP = 10  # the most by which the weight grows between climbs
+_FAINT = (1.0, 5.0)  # weights to start from, as a search straight to the first can leap a mode
+_STEP = 10  # the most by which the weight grows between searches
 
 
 class Fitted(NamedTuple):
@@ -42,7 +42,7 @@ class Fitted(NamedTuple):
 
 
 @dataclass(eq=False)
-class Trial:
+class MapFit:
     """The model with a multinomial likelihood, followed from a low weight to higher ones."""
 
     layout: Layout

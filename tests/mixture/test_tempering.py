@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from monthly_stock import YEARS, MonthlyStock
+from scipy.stats import norm
 
 import bayes_lfa as lfa
-from bayes_lfa.mixture.worth import animals_measured, sampling_noise
+from bayes_lfa.mixture.tempering import animals_measured, sampling_noise
 
 QUICK = {"seed": 1, "chains": 2, "draws": 300, "tune": 150, "progress": False}
 
@@ -51,13 +52,22 @@ def test_a_mode_that_stands_apart_keeps_its_own_share_in_each_year(lumpy):
     assert abs(fit.age_composition.mean(["chain", "draw"]) - truth).sel(age=0).max() < 0.02
 
 
-@pytest.mark.parametrize("sample", range(8))
-def test_the_key_is_the_one_that_was_fitted_skew_and_all(lumpy, sample):
+@pytest.mark.parametrize("sample", [0, 4, 7])
+def test_the_key_is_that_of_animals_simulated_with_the_fitted_skew(lumpy, sample):
     fit, _ = lumpy
-    counts = fit.data.counts.isel(sample=sample, stage=0).values
-    keyed = fit.key(2001 + sample).mean(["chain", "draw"]).values @ counts / counts.sum()
-    share = fit.components.share.isel(sample=sample).mean(["chain", "draw"])
-    np.testing.assert_allclose(keyed, share, atol=0.003)  # the key also ages stray lengths
+    parts = fit.components.isel(sample=sample, chain=0, draw=0)
+    assert abs(parts["skew"]).max() > 0.05
+    z = norm.ppf((np.arange(200_000) + 0.5) / 200_000)
+    x = z + parts["skew"].values[:, None] * np.sqrt(1 + z**2)
+    x = (x - x.mean(1, keepdims=True)) / x.std(1, keepdims=True)
+    lengths = parts.mean_length.values[:, None] + parts.sd_length.values[:, None] * x
+    animals = np.array([np.histogram(own, fit.data.edges)[0] for own in lengths])
+    animals = parts.abundance.values[:, None] * animals / z.size
+    common = animals.sum(0) > 0.002
+    key = fit.key(2001 + sample).isel(chain=0, draw=0).values
+    np.testing.assert_allclose(
+        key[:, common], animals[:, common] / animals.sum(0)[common], 0, 0.003
+    )
 
 
 def test_a_saved_fit_keeps_its_weight(lumpy, tmp_path):
