@@ -57,6 +57,7 @@ from bayes_lfa.vpa import (
     retrospective,
     seasonal_vpa,
     vpa,
+    vpa_settings,
     weight_at_age,
 )
 
@@ -112,6 +113,7 @@ __all__ = [
     "summarize",
     "uncertainty_sources",
     "vpa",
+    "vpa_settings",
     "weight_at_age",
     "weight_per_recruit",
     "write_at_age",

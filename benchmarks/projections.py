@@ -23,7 +23,8 @@ from tuning import length_fit, report, simulated
 
 import bayes_lfa as lfa
 from bayes_lfa.assessment.plan import read_plan
-from bayes_lfa.vpa.run import inputs_of, run
+from bayes_lfa.vpa.border import stock_of, to_xarray
+from bayes_lfa.vpa.solve import solve
 
 AHEAD = 3
 
@@ -58,8 +59,8 @@ def against_truth(fit, number):
 
 def hindcast(path):
     whole = lfa.load(path)
-    stock, (inputs, settings) = whole["stock"], inputs_of(whole["stock"])
-    earlier = run(inputs.isel(year=slice(-AHEAD)), settings)
+    stock = whole["stock"]
+    earlier = to_xarray(solve(stock_of(stock).in_years(stock.year.values[:-AHEAD])))
     later = stock[["ssb", "catch_biomass"]].isel(year=slice(-AHEAD, None)).median(["chain", "draw"])
     options = {"real catch": {"catch": later.catch_biomass.to_series()}}
     result = lfa.project(earlier, whole["mixture"], years=AHEAD, options=options).squeeze("option")

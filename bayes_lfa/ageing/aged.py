@@ -24,8 +24,8 @@ GONE = 0.25  # of the survey's abundance: with less, its oldest age did not live
 class Aged:
     """The landings under every age that a key could give, counted from 0."""
 
-    numbers: np.ndarray  # (..., year, age)
-    lengths: np.ndarray  # (sample, age, class), as the mean of the draws
+    numbers: np.ndarray  # (..., stage or 1, year, age)
+    lengths: np.ndarray  # (stage, sample, age, class), as the mean of the draws
     given: np.ndarray  # (sample, age): whether the sample's keys had that age
     surveyed: np.ndarray  # (sample, age): whether its own survey saw that year class
     uncovered: np.ndarray  # by year
@@ -39,11 +39,12 @@ class Aged:
         known: Mapping[str, int],
         sizes: np.ndarray,
         rng: np.random.Generator,
+        by_sex: bool,
     ) -> "Aged":
         counts, draws, usual = landings.counts.values, population.draws.shape, population.typical()
         ages = max([population.age.max(), *known.values()]) + 2
-        numbers = np.zeros((*draws, len(landings.years), ages))
-        lengths = np.zeros((len(counts), ages, counts.shape[-1]))
+        numbers = np.zeros((*draws, counts.shape[1] if by_sex else 1, len(landings.years), ages))
+        lengths = np.zeros((counts.shape[1], len(counts), ages, counts.shape[-1]))
         given, surveyed = np.zeros((2, len(counts), ages), bool)
         uncovered, ever = np.zeros(len(landings.years)), counts.any(0)
 
@@ -93,8 +94,8 @@ class Aged:
                 at_age = (key @ caught[..., None])[..., 0]
                 # Grown back across a new year, age 0 would be unborn; it stays the youngest age.
                 for column, to in enumerate(np.maximum(age, 0)):
-                    numbers[..., row, to] += at_age[..., column]
-                    lengths[i, to, landed] += mean[column] * seen
+                    numbers[..., j * by_sex, row, to] += at_age[..., column]
+                    lengths[j, i, to, landed] += mean[column] * seen
                     given[i, to] = True
                     surveyed[i, to] |= in_survey[column]
             if any(stage not in known for stage in landings.stages):
@@ -102,38 +103,43 @@ class Aged:
         return cls(numbers, lengths, given, surveyed, uncovered, _gone(outliving))
 
     def results(self, population: Population, landings: LengthData) -> tuple[xr.DataArray, Landed]:
-        """The catch over the ages that it has, and what it should remember."""
+        """The catch by ``sex``, of which there may be one, and its months and lengths."""
         numbers, lengths, draws = self.numbers, self.lengths, population.draws
         first, last = np.flatnonzero(self.given.any(0))[[0, -1]].tolist()
         incoming = None if self.surveyed[:, first].any() else first
-        if incoming is not None and lengths[:, first].sum() < INCOMING * lengths.sum():
+        if incoming is not None and lengths[:, :, first].sum() < INCOMING * lengths.sum():
             numbers[..., first + 1] += numbers[..., first]
-            lengths[:, first + 1] += lengths[:, first]
+            lengths[:, :, first + 1] += lengths[:, :, first]
             first += 1
         ages = slice(first, last + 1)
         labels = {"year": landings.years, "age": np.arange(first, last + 1)}
-        coords = {dim: draws[dim].values for dim in draws.dims} | labels
-        catch = xr.DataArray(numbers[..., ages].copy(), coords, list(coords), "catch_at_age")
+        coords: dict = {dim: draws[dim].values for dim in draws.dims}
+        coords |= {"sex": landings.stages[: numbers.shape[-3]], **labels}
+        catch = xr.DataArray(numbers[..., ages].copy(), coords, list(coords))
 
         in_year = 1.0 * (np.array(landings.years)[:, None] == landings.counts["year"].values)
         months, timed = months_of(landings, population.calendar, population.change)
-        at_age, younger = lengths[:, ages].sum(-1), lengths[:, max(last - 1, 0)].sum(-1) + 1e-300
+        younger, lengths = lengths[:, :, max(last - 1, 0)].sum((0, 2)) + 1e-300, lengths[:, :, ages]
         time = landings.counts["time_of_year"].fillna(population.time.mean()).values
+        cell, total = ("stage", "year", "age"), lengths.sum((0, 2, 3))
         table = {
-            "by_length": (("year", "age", "length"), np.tensordot(in_year, lengths[:, ages], 1)),
+            "by_length": (
+                (*cell, "length"),
+                np.einsum("ys,gsal->gyal", in_year, lengths, optimize=True),
+            ),
             "by_month": (
-                ("year", "age", "month"),
-                np.einsum("ys,sa,sm->yam", in_year, at_age, months),
+                (*cell, "month"),
+                np.einsum("ys,gsa,sm->gyam", in_year, lengths.sum(-1), months),
             ),
             "oldest_share": (
                 "year",
                 in_year @ (younger * self.given[:, last]) / (in_year @ younger),
             ),
-            "time": ("year", in_year @ (at_age.sum(1) * time) / (in_year @ at_age.sum(1))),
+            "time": ("year", in_year @ (total * time) / (in_year @ total)),
         }
         plus_group = population.surveys.attrs.get("plus_group")
         return catch, Landed(
-            xr.Dataset(table, labels),
+            xr.Dataset(table, {"stage": landings.stages, **labels}),
             closed_edges(landings.edges),
             timed=timed,
             change=population.change,

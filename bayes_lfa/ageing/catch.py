@@ -11,14 +11,17 @@ from bayes_lfa.ageing.matching import (
     change_in,
     check_stages,
     check_units,
+    with_both_sexes,
 )
 from bayes_lfa.ageing.seasons import season_findings
 from bayes_lfa.ageing.unsampled import with_unsampled
 from bayes_lfa.biology.population import Fit, Population
 from bayes_lfa.core.calendar import calendar_attrs, one_calendar
-from bayes_lfa.core.errors import InputError, require_number, spans
-from bayes_lfa.core.findings import Finding, announce, attach, findings
+from bayes_lfa.core.errors import InputError, require_choice, require_number, spans
+from bayes_lfa.core.findings import Finding, announce, findings
 from bayes_lfa.core.uncertain import Lognormal, stream
+from bayes_lfa.data.catch import Catch
+from bayes_lfa.data.fingerprint import Fingerprint, growth_of
 from bayes_lfa.data.lengths import LengthData
 
 NOTABLE, SERIOUS = 0.02, 0.1  # uncovered shares: of one year's catch, and of the whole
@@ -33,6 +36,7 @@ def catch_at_age(
     total_cv: float = 0.0,
     number_unit: str | None = None,
     seed: int | None = 0,
+    by_sex: bool = False,
 ) -> xr.DataArray:
     """Age the landings with each draw's age-length keys.
 
@@ -58,13 +62,16 @@ def catch_at_age(
     number_unit
         A label for the numbers, such as ``"millions"``.
     seed
-        For those two errors.
+        For those two errors. Give each fleet its own, or their errors go together.
+    by_sex
+        Keep the two sexes apart, for a `vpa` in which each has its own F.
 
     Returns
     -------
     xarray.DataArray
         Numbers by ``(chain, draw, year, age)``, or by ``(year, age)`` for a fit with no draws.
-        Its ``attrs`` carry the calendar, and each age's months and lengths, for `vpa`.
+        With `by_sex` it has ``sex`` too. It carries the calendar, and each age's months and
+        lengths, for `vpa`.
     """
     if not isinstance(landings, LengthData):
         raise InputError(
@@ -94,21 +101,31 @@ def catch_at_age(
     if not draws.dims and (ess is not None or total_cv):
         raise InputError("ess and total_cv need draws to carry them. Use a Bayesian fit.")
 
-    aged = Aged.of(population, landings, known, sizes, stream(seed, "catch lengths"))
+    require_choice("by_sex", by_sex, [True, False])
+    if by_sex:
+        landings = with_both_sexes(landings, population)
+    aged = Aged.of(population, landings, known, sizes, stream(seed, "catch lengths"), by_sex)
     catch, landed = aged.results(population, landings)
     catch, landed, filled = with_unsampled(
         catch, landed, landings, population, stream(seed, "unsampled years")
     )
     if total_cv:
         error = Lognormal(1 / np.sqrt(1 + total_cv**2), total_cv)  # a mean of 1
-        catch *= error.draw(stream(seed, "catch total"), catch.isel(age=0, drop=True))
+        catch *= error.draw(stream(seed, "catch total"), catch.isel(age=0, sex=0, drop=True))
     found += [*filled, *_coverage_findings(landings, aged.uncovered)]
     found += [*_timing_findings(landings, surveys), *season_findings(landings, calendar)]
     announce(found)
-    sampled = bool(draws.dims) and np.isfinite(sizes).any()
-    catch.attrs = {"units": number_unit or "", "length_error": int(sampled), "total_cv": total_cv}
-    catch.attrs |= calendar_attrs(calendar) | landed.attrs()
-    return attach(catch, [*(f for f in findings(fit) if f.untrustworthy), *found])
+    return Catch(
+        numbers=catch.sum("sex", skipna=False),
+        unit=number_unit or "",
+        calendar=calendar,
+        landed=landed,
+        fit=Fingerprint.of(growth_of(population)),
+        by_sex=catch if by_sex else None,
+        length_error=bool(draws.dims and np.isfinite(sizes).any()),
+        total_cv=total_cv,
+        findings=(*(f for f in findings(fit) if f.untrustworthy), *found),
+    ).to_xarray()
 
 
 def _coverage_findings(landings: LengthData, uncovered: np.ndarray) -> list[Finding]:

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_lfa.biology.animals import CHANCES, SCORES
-from bayes_lfa.biology.population import Fit, components_of
-from bayes_lfa.biology.size import mean_weight, weight_curve
+from bayes_lfa.biology.population import Fit, components_of, retained, weight_in_survey
+from bayes_lfa.biology.size import WeightCurves
 from bayes_lfa.core.calendar import Calendar, calendar_in
 from bayes_lfa.core.errors import InputError, require_choice
 from bayes_lfa.core.findings import Finding, announce, attach, findings
 from bayes_lfa.data.arrays import in_years, over_draws
-from bayes_lfa.data.indices.coords import by_year, of_kind
+from bayes_lfa.data.indices.coords import by_year, of_kind, require_calendar
 from bayes_lfa.data.indices.reader import read_indices
 from bayes_lfa.data.tables import Source
 from bayes_lfa.data.tables.spelling import normalize_name
@@ -43,7 +42,7 @@ def index_at_age(
     index_is
         ``"numbers"`` or ``"biomass"``, unless `totals` already say.
     weight_at_length
-        ``a`` and ``b`` of ``W = a L^b``, for totals of biomass.
+        ``a`` and ``b`` of ``W = a L^b``, perhaps for each sex, for totals of biomass.
 
     Returns
     -------
@@ -62,16 +61,11 @@ def index_at_age(
         "iys,...sa->...iya", shares, share.values @ (age[:, None] == ages), optimize=True
     )
     each = numbers.sum(-1)
-    kept, selected_length = _retained(components)
     if (by_weight := totals["kind"].values == "biomass").any():
         if weight_at_length is None:
             raise InputError("The survey's totals are of biomass. Give weight_at_length.")
-        curve = weight_curve(weight_at_length)
-        lengths = (
-            components["mean_length"].clip(min=1e-9) * selected_length,
-            components["sd_length"],
-        )
-        weight = (share * mean_weight(*lengths, curve.a, curve.b)).transpose(*order).values.sum(-1)
+        curves = WeightCurves.parse(weight_at_length)
+        weight = weight_in_survey(components, curves).transpose(..., "sample").values
         each = np.where(by_weight[:, None], np.einsum("iys,...s->...iy", shares, weight), each)
     values = numbers * (totals.values / np.where(each > 0, each, np.nan))[..., None]
     dims = (*share.dims[:-2], "index", "year", "age")
@@ -79,39 +73,30 @@ def index_at_age(
         values, {dim: share[dim].values for dim in dims[:-3]}, dims, "index_at_age"
     )
     index = index.assign_coords(totals.drop_vars(["min_age", "max_age"]).coords).assign_coords(
-        age=ages, total=totals.variable, time_of_year=(("index", "year"), time)
+        age=ages,
+        max_age=("age", np.append(ages[:-1], np.inf)),
+        total=totals.variable,
+        time_of_year=(("index", "year"), time),
     )
     if "selectivity" in components:
         usual = components["abundance"].mean(over_draws(components)).transpose(*order).values
         pooled = age[:, None] == ages
         index.coords["retention"] = (
             "age",
-            (usual * kept.values).sum(0) @ pooled / (usual.sum(0) @ pooled),
+            (usual * retained(components)[0].values).sum(0) @ pooled / (usual.sum(0) @ pooled),
         )
     index.attrs = {key: value for key, value in components.attrs.items() if key == "plus_group"}
     announce(found := _without_lengths(totals, shares.sum(-1) > 0))
-    return attach(index, [*findings(totals), *found])
-
-
-def _retained(components: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
-    """The share of each component that the gear keeps, and their mean length over its own.
-
-    Both are by sample and component, for the mean of the draws.
-    """
-    if "selectivity" not in components:
-        return xr.DataArray(1.0), xr.DataArray(1.0)
-    usual = components[["mean_length", "sd_length", "selectivity"]].mean(over_draws(components))
-    mean, sd = (usual[name].transpose("sample", ...) for name in ("mean_length", "sd_length"))
-    lengths = mean.values[..., None] + sd.values[..., None] * SCORES
-    kept = CHANCES * np.interp(lengths, usual["length"], usual["selectivity"]).clip(min=1e-12)
-    longer = (kept * lengths).sum(-1) / kept.sum(-1) / mean.values
-    return mean.copy(data=kept.sum(-1)), mean.copy(data=longer.clip(min=1))
+    return attach(
+        index, [*(x for x in findings(fit) if x.untrustworthy), *findings(totals), *found]
+    )
 
 
 def checked_totals(given: Source, index_is: str | None, calendar: Calendar | None) -> xr.DataArray:
     """A survey's whole totals, by ``index`` and ``year``."""
     if not (isinstance(given, xr.DataArray) and "min_age" in given.coords):
         given = read_indices(given, calendar=calendar)
+    require_calendar(given, calendar)
     totals = of_kind(given, index_is, "the totals' file")
     if "kind" not in totals.coords:
         raise InputError(

@@ -1,6 +1,7 @@
 """Which survey's key ages which landings, and whether the two can be matched at all."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -105,6 +106,23 @@ def check_stages(
                 "or give its age in stage_ages."
             )
     return known
+
+
+def with_both_sexes(landings: LengthData, population: Population) -> LengthData:
+    """The landings of the survey's two sexes, one of which may never be landed."""
+    sexes = list(dict.fromkeys(population.stage.tolist()))
+    if len(sexes) != 2 or len({tuple(population.age[population.stage == x]) for x in sexes}) > 1:
+        raise InputError(
+            f"by_sex needs two sexes with the same ages, but the fit has {', '.join(sexes)}. "
+            "Animals that change sex as they age have one F at each age, and need no by_sex."
+        )
+    if other := [stage for stage in landings.stages if stage not in sexes]:
+        raise InputError(
+            f"by_sex needs the sex of all the landings, but {landings.source} has "
+            f"{'none' if other == [UNSTAGED] else ', '.join(other)}. Give it a stage column of "
+            f"{' and '.join(sexes)}."
+        )
+    return replace(landings, counts=landings.counts.reindex(stage=sexes, fill_value=0.0))
 
 
 def check_units(landings: LengthData, survey_unit: str | None, survey_mean: float) -> None:

@@ -1,15 +1,12 @@
 """The catch-at-age of years that have landings and no lengths."""
 
-import json
-
 import numpy as np
 import xarray as xr
 
 from bayes_lfa.biology.population import Population
-from bayes_lfa.biology.size import WeightCurve
 from bayes_lfa.core.errors import spans
 from bayes_lfa.core.findings import Finding
-from bayes_lfa.data.frequencies.weighing import unsampled_years
+from bayes_lfa.data.frequencies.weighing import raised_with, unsampled_years
 from bayes_lfa.data.landed import Landed
 from bayes_lfa.data.lengths import LengthData
 
@@ -34,19 +31,19 @@ def with_unsampled(
     years = np.union1d(sampled, list(missing))
     landed, whole = landed.over(years, ages), catch.reindex(year=years, fill_value=0.0)
     share = population.at(years, ages, float(landed.table["time"].median())).numbers().values
-    weight = landed.mean_weight(
-        WeightCurve(*json.loads(landings.counts.attrs["unsampled"])["curve"])
-    )
+    curves, sexes = raised_with(landings), catch["sex"].values
+    own = [landed.of_stage(sex) for sex in sexes] if sexes.size > 1 else [landed]
+    weight = np.array([x.mean_weight(curves).transpose("year", "age") for x in own])
     for year, total in missing.items():
         row, near = np.searchsorted(years, year), np.argsort(np.abs(sampled - year), kind="stable")
         donors = np.searchsorted(years, sampled[near[:DONORS]])
         change = (share[..., [row], :] / share[..., donors, :]).clip(1 / MOST_CHANGE, MOST_CHANGE)
-        options = whole.values[..., donors, :] * change
-        options *= total / (options @ weight.sel(year=year).values)[..., None]
-        if catch.ndim == 2:
-            whole[row] = options.mean(0)
+        options = whole.values[..., donors, :] * change[..., None, :, :]
+        options *= total / (options * weight[:, [row]]).sum((-3, -1), keepdims=True)
+        if catch.ndim == 3:
+            whole[:, row] = options.mean(1)
         else:
-            chosen = rng.integers(donors.size, size=(*catch.shape[:-2], 1, 1))
+            chosen = rng.integers(donors.size, size=(*catch.shape[:-3], 1, 1, 1))
             whole[..., row, :] = np.take_along_axis(options, chosen, -2)[..., 0, :]
     filled = [year for year, total in missing.items() if total > 0]
     message = (
@@ -54,5 +51,5 @@ def with_unsampled(
         f"selectivity of the {min(DONORS, sampled.size)} nearest years with lengths, on that "
         "year's ages in the survey's model. A change in the fishery then would not show."
     )
-    message += " Each draw takes one of those years, so the bands are wider." * (catch.ndim > 2)
+    message += " Each draw takes one of those years, so the bands are wider." * (catch.ndim > 3)
     return whole, landed, [Finding("years_filled", message)] * bool(filled)

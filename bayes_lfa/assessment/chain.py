@@ -35,7 +35,7 @@ _OF_THE_INPUTS = (
     *("catch_time_assumed", "survey_time_assumed", "stock_lag_assumed", "index_years_unused"),
     *("index_kind_assumed", "index_zeros", "index_short", "index_ages_outside", "cv_in_per_cent"),
     *("totals_without_lengths", "years_filled", "unused_columns", "column_assumed"),
-    *("missing_index", "index_time_unknown", "encoding_guessed"),
+    *("missing_index", "index_time_unknown", "encoding_guessed", "fleet_absent"),
 )
 
 
@@ -62,6 +62,8 @@ def _described_vpa(stock: xr.Dataset, rough: bool) -> str:
     }
     ages = spans(stock["age"].values) + "+" * ("plus_group" in stock.attrs)
     lines = [f"VPA: years {spans(stock['year'].values)}, ages {ages}"]
+    for dim, title in (("sex", "Sexes, each with its own F"), ("fleet", "Fleets")):
+        lines += [f"{title}: {', '.join(stock[dim].values)}"] if dim in stock.dims else []
     if "index" in stock.dims:
         kinds = dict(zip(stock["index"].values, stock["kind"].values, strict=True))
         lines.append(f"Indices: {', '.join(f'{name} ({kind})' for name, kind in kinds.items())}")
@@ -104,7 +106,8 @@ def rehearse(plan: Plan) -> tuple[str, list[Finding]]:
     later = [f for result in (*settled, recruitment) for f in findings(result)]
     found += [*(f for f in later if fit is None or f.code in _OF_THE_INPUTS), *doubts]
     parts = [plan.name]
-    for title, data in (("Survey", plan.survey), ("Landings", plan.landings)):
+    titles = [f"[{x}]" if x != "catch" else "Landings" for _, x, _ in plan.settings.removals]
+    for title, data in zip(["Survey", *titles], [plan.survey, *plan.removals], strict=True):
         if data is not None:
             parts.append(f"{title}: {data!r}")
     if plan.mixture is not None:

@@ -1,6 +1,6 @@
 """The settings with their files read: everything that a run needs, before any sampling."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,16 +11,17 @@ import pandas as pd
 import xarray as xr
 
 from bayes_lfa.ageing.matching import years_of_keys
-from bayes_lfa.assessment.sections import Index, Settings
+from bayes_lfa.assessment.sections import Discards, Index, Keys, Removals, Settings
 from bayes_lfa.assessment.settings import read_settings
 from bayes_lfa.biology.animals import is_ogive
 from bayes_lfa.core.calendar import Calendar
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.data import LengthData, raise_to_weight, read_at_age, read_indices, read_lengths
+from bayes_lfa.data.fleets import dead_lengths, parts_of
 from bayes_lfa.data.frequencies.raising import raise_catch
 from bayes_lfa.data.frequencies.weighing import unsampled_years
 from bayes_lfa.data.indices.coords import surveys_of
-from bayes_lfa.data.rates import listed, survey_ages
+from bayes_lfa.data.rates import each_sex, listed, survey_ages
 from bayes_lfa.mixture import LengthMixture
 from bayes_lfa.mixture.layout import lay_out
 
@@ -38,6 +39,7 @@ class Plan:
     mixture: LengthMixture | None
     vpa_inputs: dict[str, Any]
     totals: xr.DataArray | None = None
+    removals: tuple[LengthData, ...] = ()  # of each of the settings'; `landings` pools their dead
 
     @property
     def name(self) -> str:
@@ -58,6 +60,7 @@ def blame(path: Path, *sections: str) -> Iterator[None]:
 def read_plan(path: Path) -> Plan:
     settings, text = read_settings(path)
     life, survey, landings, mixture, totals = settings.life_history, None, None, None, None
+    removals: list[LengthData] = []
     with blame(path, "calendar"):
         calendar = Calendar(**settings.calendar.given()) if settings.calendar else None
     if settings.survey:
@@ -70,17 +73,24 @@ def read_plan(path: Path) -> Plan:
                 totals = read_indices(
                     settings.survey.index, index_is=kind, breaks=breaks, calendar=calendar
                 )
-        with blame(path, "catch"):
-            landings = _landings(settings, calendar) if settings.catch else None
-            years = _years_to_predict(survey, landings) if landings else []
+        years: set[int] = set()
+        for _, where, section in settings.removals:
+            with blame(path, where):
+                removals.append(_landings(section, life.weight_at_length, calendar))
+                years |= {*_years_to_predict(survey, removals[-1])}
+        if removals:
+            with blame(path, "fleets"):
+                landings = dead_lengths(parts_of(**as_arguments(settings, removals)))
         with blame(path, *settings.given("survey", "life_history", "growth", "priors")):
             mixture = LengthMixture(
                 survey,
                 growth=settings.growth.varies,
-                years=years,
+                years=sorted(years),
                 priors=settings.priors,
-                **_fishery(settings, survey, landings, totals),
-                **settings.survey.given("likelihood", "max_ess", "selectivity", "aged"),
+                **_fishery(settings, survey, removals, totals),
+                **settings.survey.given(
+                    "likelihood", "max_ess", "selectivity", "aged", "sex_ratio"
+                ),
                 **life.given("ages", "plus_group", "proportions"),
                 **settings.growth.given(but=("varies",)),
             )
@@ -90,30 +100,56 @@ def read_plan(path: Path) -> Plan:
             given = settings.vpa.given(but=("peels", "indices", "missing_catch"))
             for name, value in (given | _life_history(settings, mixture)).items():
                 fill = settings.vpa.missing_catch if name == "catch_at_age" else None
-                inputs[name] = (
-                    read_at_age(value, missing=fill) if isinstance(value, Path) else value
-                )
+                inputs[name] = with_files_read(value, fill)
             several = len(settings.vpa.indices) + (totals is not None) > 1
             inputs["indices"] = [_index(one, calendar, several) for one in settings.vpa.indices]
-    return Plan(path, text, settings, calendar, survey, landings, mixture, inputs, totals)
+    return Plan(
+        path, text, settings, calendar, survey, landings, mixture, inputs, totals, (*removals,)
+    )
+
+
+def with_files_read(value: object, missing: str | None = None) -> object:
+    """A setting by age, which may name a file, or a file for each sex."""
+    if isinstance(value, dict) and each_sex(value, ()):
+        return {sex: with_files_read(x) for sex, x in value.items()}
+    return read_at_age(value, missing=missing) if isinstance(value, Path) else value
+
+
+def as_arguments(settings: Settings, values: Sequence[object]) -> dict[str, Any]:
+    """A value for each of the settings' removals, as `LengthMixture` takes fleets and discards."""
+    if settings.catch and len(values) == 1:
+        return {"landings": values[0], "discards": None, "discard_survival": None}
+    landings, discards, survival = {}, {}, {}
+    for (fleet, _, section), value in zip(settings.removals, values, strict=True):
+        if isinstance(section, Discards):
+            discards[fleet], survival[fleet] = value, section.survival
+        else:
+            landings[fleet] = value
+    return {
+        "landings": landings,
+        "discards": discards or None,
+        "discard_survival": survival or None,
+    }
 
 
 def _fishery(
-    settings: Settings, survey: LengthData, landings: LengthData | None, totals: xr.DataArray | None
+    settings: Settings, survey: LengthData, removals: list[LengthData], totals: xr.DataArray | None
 ) -> dict[str, Any]:
     """What the length model can use of M, the landings and the survey's totals."""
     assert settings.survey is not None
     life, m = settings.life_history, settings.life_history.natural_mortality
-    m = read_at_age(m) if isinstance(m, Path) else _labelled(m, settings, survey)
-    found = {"natural_mortality": m}
-    if m is not None and landings is not None:
-        found |= {"landings": landings, "totals": totals} | life.given("weight_at_length")
+    found: dict[str, Any] = {"natural_mortality": _labelled(with_files_read(m), settings, survey)}
+    if m is not None and removals:
+        found |= as_arguments(settings, removals) | life.given("weight_at_length")
+        found["totals"] = totals
         found |= settings.survey.given("catchability") if totals is not None else {}
     return found
 
 
 def _labelled(m: Any, settings: Settings, survey: LengthData) -> Any:
     """A list of M that does not fit the survey's ages runs along the VPA's."""
+    if isinstance(m, dict) and each_sex(m, ()):
+        return {sex: _labelled(x, settings, survey) for sex, x in m.items()}
     life, vpa, values = settings.life_history, settings.vpa, listed(m)
     if values is None or vpa is None:
         return m
@@ -145,23 +181,27 @@ def _life_history(settings: Settings, mixture: LengthMixture | None) -> dict[str
     """What the VPA can use of [life_history]. A list there runs along the survey's ages."""
     life, vpa = settings.life_history, settings.vpa
     assert vpa is not None
-    names = ["natural_mortality", *["weight_at_length"] * bool(settings.catch)]
-    weighed = vpa.stock_weight is not None or (settings.catch and life.weight_at_length)
+    names = ["natural_mortality", *["weight_at_length"] * bool(settings.removals)]
+    weighed = vpa.stock_weight is not None or (settings.removals and life.weight_at_length)
     if weighed and vpa.maturity is None:
-        names += ["mature_stages"] * bool(settings.catch)
-        names += ["maturity"] * bool(settings.catch or not is_ogive(life.maturity))
+        names += ["mature_stages"] * bool(settings.removals)
+        names += ["maturity"] * bool(settings.removals or not is_ogive(life.maturity))
     given = life.given(*names)
     choices = [] if mixture is None else survey_ages(mixture._layout.ages, life.plus_group)
     for name in {"natural_mortality", "maturity"} & set(given):
-        values = listed(given[name])
-        for ages in [x for x in choices if values is not None and len(x) == len(values)][:1]:
-            given[name] = _along(given[name], ages)
+        given[name] = _along_survey(given[name], choices)
     return given
 
 
-def _landings(settings: Settings, calendar: Calendar | None) -> LengthData:
-    catch, curve = settings.catch, settings.life_history.weight_at_length
-    assert catch is not None
+def _along_survey(given: object, choices: list[np.ndarray]) -> object:
+    if isinstance(given, dict) and each_sex(given, ()):
+        return {sex: _along_survey(x, choices) for sex, x in given.items()}
+    values = listed(given)
+    fitting = [ages for ages in choices if values is not None and len(ages) == len(values)]
+    return _along(given, fitting[0]) if fitting else given
+
+
+def _landings(catch: Removals, curve: Keys | None, calendar: Calendar | None) -> LengthData:
     reading: dict[str, Any] = catch.reading() | {"calendar": calendar}
     if catch.raising is None:
         lengths = read_lengths(catch.file, **reading)

@@ -10,6 +10,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from bayes_lfa.core.paths import expanded
+from bayes_lfa.data.fleets import ONE_FLEET
+from bayes_lfa.data.rates import each_sex
 
 
 def _beside_model(value: object, info: ValidationInfo) -> Path:
@@ -22,6 +24,8 @@ def _beside_model(value: object, info: ValidationInfo) -> Path:
 
 
 def _file_if_text(value: object, info: ValidationInfo) -> object:
+    if isinstance(value, dict) and each_sex(value, ()):
+        return {sex: _file_if_text(x, info) for sex, x in value.items()}
     return _beside_model(value, info) if isinstance(value, str) else value
 
 
@@ -61,6 +65,7 @@ class Lengths(Section):
     sum_over: list[str] | None = None
     ignore: list[str] | None = None
     time_of_year: float | None = None
+    months: list[int] | None = None
     day_first: bool | None = None
     sheet: str | None = None
     encoding: str | None = None
@@ -78,6 +83,7 @@ class Survey(Lengths):
     index: File | None = None
     index_is: str | None = None
     index_breaks: Any = None
+    sex_ratio: str | None = None
 
 
 class LifeHistory(Section):
@@ -115,15 +121,26 @@ class Raising(Section):
     unsampled: str | None = None
 
 
-class Catch(Lengths):
+class Removals(Lengths):
     number_unit: str | None = None
     stage_ages: dict[str, int] | None = None
     ess: float | None = None
     total_cv: float | None = None
-    slicing: File | None = None
     raising: Raising | None = None
     landings: File | None = None
     landings_unit: str | None = None
+
+
+class Discards(Removals):
+    survival: Annotated[float, Field(ge=0, le=1)]
+
+
+class Fleet(Removals):
+    discards: Discards | None = None
+
+
+class Catch(Fleet):
+    slicing: File | None = None
 
 
 class Index(Section):
@@ -135,6 +152,7 @@ class Index(Section):
     ages: list[int] | None = None
     time_of_year: float | None = None
     breaks: Any = None
+    plus_group: int | None = None
     columns: dict[str, str] | None = None
     select: Keys | None = None
     ignore: list[str] | None = None
@@ -165,6 +183,7 @@ class Vpa(Section):
     indices: Annotated[list[Index], BeforeValidator(_as_tables)] = []
     shrinkage: Any = None
     ridge: float | None = None
+    by_sex: bool | None = None
     draws: int | None = None
     peels: Annotated[int, Field(ge=0)] | None = None
     catch_at_age: File | None = None
@@ -254,6 +273,7 @@ class Settings(Section):
     priors: Keys | None = None
     sampling: Sampling = Sampling()
     catch: Catch | None = None
+    fleets: dict[str, Fleet] | None = None
     vpa: Vpa | None = None
     per_recruit: PerRecruit | None = None
     length_based_spr: LengthBasedSpr | None = None
@@ -261,3 +281,19 @@ class Settings(Section):
     projection: Projection | None = None
     seasonal_vpa: SeasonalVpa | None = None
     weight_per_recruit: WeightPerRecruit | None = None
+
+    @property
+    def removals(self) -> list[tuple[str, str, Removals]]:
+        """Each fleet's landings and any discards, with the fleet's name and the section's."""
+        fleets: list[tuple[str, str, Fleet]] = (
+            [(ONE_FLEET, "catch", self.catch)] if self.catch else []
+        )
+        fleets += [(name, f"fleets.{name}", x) for name, x in (self.fleets or {}).items()]
+        discards = [
+            (name, f"{where}.discards", x.discards) for name, where, x in fleets if x.discards
+        ]
+        return [*fleets, *discards]
+
+    @property
+    def raised_to_weight(self) -> bool:
+        return any(section.landings for *_, section in self.removals)

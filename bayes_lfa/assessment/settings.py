@@ -43,9 +43,15 @@ def _subsections(section: type[Section]) -> dict[str, type[Section]]:
     return {
         name: kind
         for name, field in section.model_fields.items()
-        for kind in (field.annotation, *typing.get_args(field.annotation))
+        for kind in _within(field.annotation)
         if isinstance(kind, type) and issubclass(kind, Section)
     }
+
+
+def _within(annotation: object) -> Iterator[object]:
+    yield annotation
+    for inner in typing.get_args(annotation):
+        yield from _within(inner)
 
 
 def _explain(error: dict[str, Any]) -> str:
@@ -54,6 +60,8 @@ def _explain(error: dict[str, Any]) -> str:
     while len(path) > 1 and path[0] in _subsections(section):
         section = _subsections(section)[path[0]]
         names.append(path.pop(0))
+        if names == ["fleets"] and len(path) > 1:  # the user's name for a fleet comes next
+            names.append(path.pop(0))
     key = ".".join(path)
     where = f" in [{'.'.join(names)}]" if names else ""
     if error["type"] == "extra_forbidden":
@@ -64,6 +72,8 @@ def _explain(error: dict[str, Any]) -> str:
         return f"{key}{where} is not a known key. {hint}"
     if error["type"] == "missing":
         return f"{key} is missing{where}. Add it."
+    if error["type"] == "model_type" and names == ["fleets"]:
+        return f"{key}{where} needs a fleet. Write it under [fleets.NAME], with a name of your own."
     if error["type"] == "model_type":
         return f"{key}{where} is {error['input']!r}. Write it as a section, under [{key}]."
     remedy = error["msg"].removeprefix("Value error, ").replace("Input should", "It should")
@@ -74,28 +84,32 @@ def _missing(settings: Settings) -> Iterator[str]:
     """What one section needs from another."""
     life, vpa = settings.life_history, settings.vpa
     if not settings.survey:
-        for name in settings.given("catch", "growth", "priors"):
+        for name in settings.given("catch", "fleets", "growth", "priors"):
             yield f"[{name}] needs a [survey] section. Add one."
     elif life.ages is None:
         yield "ages is missing in [life_history]. Add it, such as ages = [1, 2, 3]."
+    if settings.catch and settings.fleets:
+        yield "Give [catch] for one fleet, or [fleets.NAME] for each of several, and not both."
+    if vpa and vpa.by_sex and not settings.removals:
+        yield "by_sex in [vpa] needs landed lengths by sex, in a [catch] section."
     survey = settings.survey
     if survey and survey.index and survey.index_is is None:
         yield 'index_is is missing in [survey]. Say what the index is: "numbers" or "biomass".'
     if survey and survey.index and survey.index_is == "biomass" and not life.weight_at_length:
         yield "weight_at_length is missing in [life_history], and an index of biomass needs it."
-    if settings.catch and settings.catch.landings and not life.weight_at_length:
+    if settings.raised_to_weight and not life.weight_at_length:
         yield "weight_at_length is missing in [life_history], and landings in [catch] needs it."
     if vpa and vpa.terminal_f == "tune" and not (vpa.indices or (survey and survey.index)):
         yield 'terminal_f is "tune", so give an index in [survey], or indices in [vpa].'
     for name in settings.given("per_recruit", "projection") if not vpa else ():
         yield f"[{name}] needs a [vpa] section. Add one."
-    if settings.length_based_spr and not (settings.catch and life.natural_mortality is not None):
+    if settings.length_based_spr and not (settings.removals and life.natural_mortality is not None):
         yield "[length_based_spr] needs a [catch] section, and natural_mortality in [life_history]."
-    if vpa and bool(settings.catch) == bool(vpa.catch_at_age):
+    if vpa and bool(settings.removals) == bool(vpa.catch_at_age):
         yield "[vpa] needs either a [catch] section or its own catch_at_age file, and not both."
     if vpa and life.natural_mortality is None:
         yield "natural_mortality is missing in [life_history], and [vpa] needs it. Add it."
-    if settings.per_recruit and settings.catch and vpa:
+    if settings.per_recruit and settings.removals and vpa:
         if not life.weight_at_length and vpa.stock_weight is None:
             yield (
                 "weight_at_length is missing in [life_history], and [per_recruit] needs it. Add it."
@@ -117,11 +131,11 @@ def _missing(settings: Settings) -> Iterator[str]:
         yield f"There is nothing to run. Add a section: {', '.join(f'[{s}]' for s in STAGES)}."
 
 
-def input_files(section: Section) -> Iterator[Path]:
+def input_files(value: object) -> Iterator[Path]:
     """Every file that the settings name."""
-    for value in section.given().values():
-        for part in value if isinstance(value, list) else [value]:
-            if isinstance(part, Path):
-                yield part
-            elif isinstance(part, Section):
-                yield from input_files(part)
+    value = value.given() if isinstance(value, Section) else value
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, dict | list):
+        for part in value.values() if isinstance(value, dict) else value:
+            yield from input_files(part)

@@ -2,16 +2,15 @@
 
 import json
 import warnings
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayes_lfa.ageing import catch_at_age, index_at_age, slice_ages
-from bayes_lfa.assessment.plan import Plan, blame
-from bayes_lfa.assessment.sections import Advice
+from bayes_lfa.assessment.plan import Plan, as_arguments, blame, with_files_read
+from bayes_lfa.assessment.sections import Advice, Vpa
 from bayes_lfa.biology.life_history import mortality_as_lognormal
 from bayes_lfa.classical import NotIdentifiedError, length_based_spr
 from bayes_lfa.classical.spawning_ratio import disagreement
@@ -19,8 +18,10 @@ from bayes_lfa.core.errors import InputError, require_choice
 from bayes_lfa.core.findings import AssessmentWarning, announce, attach, findings
 from bayes_lfa.core.rounding import FOUR_DIGITS, SEVEN_DIGITS, rounded, shortened
 from bayes_lfa.core.uncertain import Lognormal
-from bayes_lfa.data import read_at_age
 from bayes_lfa.data.arrays import DEFAULT_DRAWS, is_lognormal, over_draws
+from bayes_lfa.data.catch import Catch
+from bayes_lfa.data.fleets import whole_catch
+from bayes_lfa.data.rates import each_sex
 from bayes_lfa.mixture import MixtureFit
 from bayes_lfa.mixture.rough_fit import RoughFit
 from bayes_lfa.per_recruit import (
@@ -33,10 +34,9 @@ from bayes_lfa.per_recruit import (
 )
 from bayes_lfa.projection import project
 from bayes_lfa.recruitment import RecruitmentFit
-from bayes_lfa.vpa import retrospective, seasonal_vpa, vpa
+from bayes_lfa.vpa import retrospective, seasonal_vpa, vpa, vpa_settings
 from bayes_lfa.vpa.indices import FEWEST_YEARS
 from bayes_lfa.vpa.retrospective import overstated
-from bayes_lfa.vpa.run import inputs_of
 
 _SIDE_DRAWS = 400  # for results that rerun a stage many times, and are read as pictures
 _PEELS = 5
@@ -56,7 +56,7 @@ def _default_peels(stock: xr.Dataset) -> int:
     """As many as the catch and the indices can spare. Untuned, a peel only repeats terminal F."""
     if "indices" not in stock:
         return 0
-    settings, indices = inputs_of(stock)[1], stock["indices"]
+    settings, indices = vpa_settings(stock), stock["indices"]
     values = indices.notnull().any(over_draws(indices)).cumsum("year")
     fitted = stock.sizes["age"] - 1 if settings.selectivity == "free" else 1
     spare = (values - 1).clip(min=0).sum("index") - ("q_from" in indices.coords) * values.sizes[
@@ -81,6 +81,8 @@ def _without_curve(settings: dict[str, Any], covariates: dict[str, int]) -> dict
 
 def _at_its_median(mortality: Any) -> Any:
     """M without its error, of which a rough fit's two draws would show an untypical value."""
+    if each := each_sex(mortality, ()):
+        return {sex: _at_its_median(x) for sex, x in each.items()}
     stated = mortality_as_lognormal(mortality)[0]
     if not is_lognormal(stated) or "cv" not in stated:
         return mortality
@@ -102,6 +104,7 @@ class Stages:
     seed: int
     rehearsal: bool = False
     results: dict[str, Any] = field(default_factory=dict)
+    fleets: dict[str, Any] = field(default_factory=dict)  # as the arguments of `vpa`
 
     def run(self) -> dict[str, Any]:
         settings = self.plan.settings
@@ -110,8 +113,9 @@ class Stages:
                 curve = settings.life_history.weight_at_length
                 index = index_at_age(self.fit, self.plan.totals, weight_at_length=curve)
             self.results["index_at_age"] = rounded(index, FOUR_DIGITS)
+        if self.aged:
+            self.catch()
         stages = {
-            "catch": self.catch,
             "vpa": self.vpa,
             "per_recruit": self.per_recruit,
             "seasonal_vpa": self.seasonal_vpa,
@@ -147,24 +151,39 @@ class Stages:
         """Whether the stock's weights do too."""
         return self.aged and "weight_at_length" in self.plan.vpa_inputs
 
-    def catch(self, section: Any) -> None:
-        landings = self.plan.landings
+    def catch(self) -> None:
+        """It keeps each fleet's catch for the VPA. The result is that of all the animals killed."""
+        plan, each = self.plan, []
+        settings, landings = plan.settings, plan.landings
         assert landings is not None and self.fit is not None
-        options = section.given("stage_ages", "ess", "total_cv", "number_unit")
+        by_sex = bool(settings.vpa and settings.vpa.by_sex)
+        for i, (_, where, section) in enumerate(settings.removals):
+            options = section.given("stage_ages", "ess", "total_cv", "number_unit")
+            with blame(plan.path, where):
+                catch = catch_at_age(
+                    self.fit, plan.removals[i], seed=self.seed + i, by_sex=by_sex, **options
+                )
+            each.append(Catch.of(rounded(catch, SEVEN_DIGITS)).to_xarray())
+        self.fleets = as_arguments(settings, each)
+        self.fleets["catch"] = self.fleets.pop("landings")
         self.results["landings"] = attach(landings.counts.copy(), landings.findings)
-        catch = catch_at_age(self.fit, landings, seed=self.seed, **options)
-        self.results["catch"] = rounded(catch, SEVEN_DIGITS)
-        if section.slicing:
-            self.results["sliced_catch"] = slice_ages(landings, section.slicing)
+        with blame(plan.path, "catch" if settings.catch else "fleets"):
+            self.results["catch"] = replace(whole_catch(**self.fleets), by_sex=None).to_xarray()
+            if settings.catch and settings.catch.slicing:
+                self.results["sliced_catch"] = slice_ages(landings, settings.catch.slicing)
 
-    def vpa(self, section: Any) -> None:
-        inputs = dict(self.plan.vpa_inputs)
-        catch = self.results["catch"] if self.aged else inputs.pop("catch_at_age")
+    def vpa(self, section: Vpa) -> None:
+        inputs = self.plan.vpa_inputs | self.fleets
+        catch = inputs.pop("catch" if self.aged else "catch_at_age")
         survey = self.plan.settings.survey
         if section.terminal_f == "tune" and survey and "index_at_age" in self.results:
             inputs["indices"] = [self.results["index_at_age"], *inputs["indices"]]
             inputs |= survey.given("catchability")
-        if self.plan.settings.projection and inputs["indices"] and not over_draws(catch):
+        if (
+            self.plan.settings.projection
+            and inputs["indices"]
+            and not (self.aged or over_draws(catch))
+        ):
             inputs.setdefault("draws", DEFAULT_DRAWS)  # a risk needs the indices' error
         if self.aged and isinstance(self.fit, RoughFit):
             inputs["natural_mortality"] = _at_its_median(inputs["natural_mortality"])
@@ -186,9 +205,13 @@ class Stages:
         assert landings is not None and self.fit is not None
         life = settings.life_history.given("maturity", "mature_stages", "weight_at_length")
         life["natural_mortality"] = settings.life_history.natural_mortality
-        life = {k: read_at_age(x) if isinstance(x, Path) else x for k, x in life.items()}
+        life = {k: with_files_read(x) for k, x in life.items()}
         if "stock" in self.results:
-            life["natural_mortality"] = _few(self.results["stock"])["natural_mortality"]
+            stock = _few(self.results["stock"])
+            life["natural_mortality"] = stock["natural_mortality"]
+            if "ssb_by_sex" in stock:  # the method takes the lengths of the sex that spawns
+                sex = stock["ssb_by_sex"].groupby("sex").sum(...).idxmax("sex")
+                life["natural_mortality"] = stock["natural_mortality_by_sex"].sel(sex=sex)
         options = settings.length_based_spr.given() if settings.length_based_spr else {}
         result = length_based_spr(
             landings, _few(self.fit.components), seed=self.seed, **life, **options

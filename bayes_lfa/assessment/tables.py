@@ -11,10 +11,12 @@ from bayes_lfa.data.arrays import over_draws, with_plus_group
 from bayes_lfa.inference.summary import summarize
 from bayes_lfa.per_recruit import relative_ssb
 from bayes_lfa.vpa import catchability
-from bayes_lfa.vpa.indices import residuals_by_survey
+from bayes_lfa.vpa.border import index_and_residuals
 from bayes_lfa.vpa.level import level_sources
 
 STATUS = ("biomass", "ssb", "recruits", "mean_f", "ypr", "spr_percent")
+BY_SEX = ("mean_f", "catch_biomass", "biomass", "ssb", "recruits")
+BY_FLEET = ("mean_f", "landings", "discards")
 RELATIVE = ("ssb_over_unfished", "ssb_over_bmsy")
 _RATIOS = ("recruitment_ratio", "recruitment_biomass_ratio")
 NAMES = (
@@ -29,6 +31,10 @@ NAMES = (
     "numbers_at_age",
     "fishing_mortality",
     "stock_status",
+    "sexes",
+    "fleets",
+    "fishing_mortality_by_sex",
+    "fishing_mortality_by_fleet",
     "spr_risk",
     "index_fit",
     "catchability",
@@ -61,7 +67,7 @@ def _quantities(
 
 
 def _index_fit(stock: xr.Dataset, interval: float) -> pd.DataFrame:
-    residuals = residuals_by_survey(stock)
+    residuals = index_and_residuals(stock)[1]
     kept = residuals.notnull().any(over_draws(residuals)).transpose("index", "year").values.ravel()
     table = summarize(
         residuals.transpose(..., "index", "year").fillna(0).reset_coords(drop=True), interval
@@ -134,6 +140,12 @@ def standard_tables(results: Mapping[str, Any], interval: float) -> dict[str, pd
         if "ssb" in results["stock"]:
             sources.append(relative_ssb(results["stock"], results.get("projection")))
         tables["stock_status"] = _quantities(sources, (*STATUS, *RELATIVE), interval)
+        for table, dim, names in (("sexes", "sex", BY_SEX), ("fleets", "fleet", BY_FLEET)):
+            if dim in (stock := results["stock"]).dims:
+                own = {x: stock[f"{x}_by_{dim}"] for x in names if f"{x}_by_{dim}" in stock}
+                tables[table] = _quantities([xr.Dataset(own)], names, interval)
+                name = f"fishing_mortality_by_{dim}"
+                tables[name] = summarize(stock[name], interval)
         if "index_residuals" in results["stock"]:
             tables["index_fit"] = _index_fit(results["stock"], interval)
         if shares := level_sources(results["stock"]):

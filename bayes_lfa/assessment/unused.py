@@ -11,7 +11,7 @@ _SPAWNING = ("f_before_spawning", "m_before_spawning")
 
 def _models_the_fishery(settings: Settings) -> bool:
     life = settings.life_history
-    known = settings.catch and life.natural_mortality is not None
+    known = settings.removals and life.natural_mortality is not None
     return bool(known) and life.proportions != "free"
 
 
@@ -21,7 +21,7 @@ def _of_life_history(settings: Settings) -> Iterator[tuple[tuple[str, ...], str]
         yield ("ages", "proportions"), "there is no [survey]"
         yield ("plus_group",), "it is the survey's, and [vpa] has its own"
     mature = ("mature_stages", "maturity")
-    weighs = (settings.catch and settings.catch.landings) or (
+    weighs = settings.raised_to_weight or (
         settings.survey and settings.survey.index_is == "biomass"
     )
     weight = ("weight_at_length",) * (not weighs)
@@ -31,14 +31,14 @@ def _of_life_history(settings: Settings) -> Iterator[tuple[tuple[str, ...], str]
         linked = settings.survey and life.proportions != "free"
         yield (*["natural_mortality"] * (not linked), *weight, *mature), "there is no [vpa]"
         return
-    if not settings.catch:
+    if not settings.removals:
         by_length = (*weight, "mature_stages", *["maturity"] * is_ogive(life.maturity))
         yield by_length, "the VPA's catch does not come from lengths"
     elif len(vpa.given("stock_weight", "catch_weight")) == 2:
         yield weight, "[vpa] gives both weights"
     if vpa.maturity is not None:
         yield mature, "[vpa] gives maturity"
-    elif vpa.stock_weight is None and not (settings.catch and life.weight_at_length):
+    elif vpa.stock_weight is None and not (settings.removals and life.weight_at_length):
         yield mature, "there are no weights for SSB"
 
 
@@ -56,7 +56,7 @@ def _idle(settings: Settings) -> Iterator[tuple[str, tuple[str, ...], str]]:
         yield "vpa", _SPAWNING, "there is no maturity"
     if not vpa:
         yield "calendar", ("recruitment_month",), "there is no [vpa]"
-    if not settings.catch:
+    if not settings.removals:
         yield "calendar", ("moult_month", "stage_change_month"), "there is no [catch] to age"
     if not settings.survey and not vpa:
         yield "calendar", ("first_month",), "there is no [survey] or [vpa]"

@@ -1,6 +1,5 @@
 """The stock's year as it was understood, month by month, for the user to check."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 from bayes_lfa.core.calendar import Calendar
 from bayes_lfa.data.landed import Landed
 from bayes_lfa.data.lengths import LengthData
+from bayes_lfa.vpa import vpa_settings
 
 
 def year_table(
@@ -27,9 +27,9 @@ def year_table(
         mark("survey", time, survey.counts["year"].values)
         if survey.counts["time_of_year"].isnull().all():
             notes.append("The survey has no time of its own, and counts as on the first day.")
-    landed, stock = Landed.of(results.get("catch")), results.get("stock")
+    landed, stock = Landed.read(getattr(results.get("catch"), "attrs", {})), results.get("stock")
     if landed is not None and landed.timed:
-        by_month = landed.table["by_month"].sum(["year", "age"]).values
+        by_month = landed.table["by_month"].sum(["stage", "year", "age"]).values
         rows["catch, %"] = np.array(
             [f"{x:.0f}" * bool(x > 1e-6) for x in 100 * by_month / by_month.sum()]
         )
@@ -48,12 +48,12 @@ def year_table(
         if change.before_surveys:
             notes.append(f"Each year's survey comes after its {name}.")
     if stock is not None:
-        settings = json.loads(stock.attrs["vpa_settings"])
-        if settings.get("recruitment_time"):
-            mark("recruits enter", settings["recruitment_time"] + 0.5 / 12)
+        settings = vpa_settings(stock)
+        if settings.recruitment_time:
+            mark("recruits enter", settings.recruitment_time + 0.5 / 12)
         if "ssb" in stock:
-            mark("spawning", settings["m_before_spawning"])
-            if not settings["m_before_spawning"]:
+            mark("spawning", settings.m_before_spawning)
+            if not settings.m_before_spawning:
                 notes.append("Spawning is on the first day. To move it, give spawning_month.")
     names = calendar.month_names
     title = f"The year, from {names[0]} to {names[-1]}"

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_lfa.biology.size import WeightCurve, mean_weight, ogive, weight_at_length
+from bayes_lfa.biology.growth import Array
+from bayes_lfa.biology.size import WeightCurves, by_stage, mean_weight, ogive, weight_at_length
 from bayes_lfa.core.errors import InputError, require_choice, require_number, spans
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.core.threads import IN_CACHE, chunks, in_threads
@@ -20,14 +21,17 @@ CHANCES = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
 
 @dataclass(frozen=True)
 class Maturity:
-    """Who spawns: the animals of some `stages`, a share at length that `ogive` gives, or both."""
+    """Who spawns: the animals of some `stages`, a share at length that `ogive` gives, or both.
+
+    The ogive is its ``l50`` and ``l95``, or those of each of the stages.
+    """
 
     stages: tuple[str, ...] | None = None
-    ogive: Mapping[str, float] | None = None
+    ogive: Mapping[str, Any] | None = None
 
     @classmethod
     def parse(
-        cls, stages: Sequence[str] | None, maturity: Any, known: np.ndarray, longest: float
+        cls, stages: Sequence[str] | None, maturity: object, known: np.ndarray, longest: float
     ) -> "Maturity":
         """From the user's arguments, for a stock of `known` stages whose oldest are so long."""
         if stages is None and maturity is None:
@@ -35,33 +39,52 @@ class Maturity:
                 'Give mature_stages, such as ["female"], or maturity, such as '
                 "{ l50 = 22, l95 = 25 }, or both."
             )
-        if stages is not None:
-            stages = (stages,) if isinstance(stages, str) else tuple(stages)
-            for stage in stages or [None]:  # type: ignore[list-item]
-                require_choice("A mature stage", stage, dict.fromkeys(known.tolist()))
-            if maturity is None:
-                return cls(stages)
-        if not is_ogive(maturity) or set(maturity) != {"l50", "l95"}:
-            raise InputError(
-                f"maturity is {maturity!r}. Give lengths, as in {{ l50 = 22, l95 = 25 }}."
-            )
-        l50 = require_number("maturity's l50", maturity["l50"], above=0)
-        l95 = require_number("maturity's l95", maturity["l95"], above=l50)
-        if not 0.15 * longest < l50 < 1.5 * longest:
-            raise InputError(
-                f"maturity's l50 is {l50:g}, but the oldest animals are about {longest:.3g} long. "
-                "Give it in the survey's unit."
-            )
-        return cls(stages, {"l50": l50, "l95": l95})
+        each = by_stage(maturity)
+        if stages is None and each is None:
+            return cls(None, _checked_ogive(maturity, longest))
+        stages = (
+            (stages,)
+            if isinstance(stages, str)
+            else tuple(each or () if stages is None else stages)
+        )
+        for stage in (*(stages or [None]), *(each or ())):
+            require_choice("A mature stage", stage, dict.fromkeys(known.tolist()))
+        if each is None:
+            return cls(stages, None if maturity is None else _checked_ogive(maturity, longest))
+        for stage in (stage for stage in stages if stage not in each):
+            raise InputError(f"maturity has no l50 and l95 for {stage}, which spawns. Add them.")
+        return cls(stages, {stage: _checked_ogive(each[stage], longest) for stage in stages})
 
     def settings(self) -> dict[str, Any]:
         return {"mature_stages": self.stages and list(self.stages), "maturity": self.ogive}
 
+    def ogive_of(self, stage: str | None = None) -> Mapping[str, float] | None:
+        """A stage's own ogive, or else the first."""
+        each = by_stage(self.ogive)
+        return self.ogive if each is None else each.get(stage or "", next(iter(each.values())))
 
-def is_ogive(maturity: Any) -> bool:
+
+def _checked_ogive(maturity: object, longest: float) -> dict[str, float]:
+    if not isinstance(maturity, Mapping) or set(maturity) != {"l50", "l95"}:
+        raise InputError(f"maturity is {maturity!r}. Give lengths, as in {{ l50 = 22, l95 = 25 }}.")
+    l50 = require_number("maturity's l50", maturity["l50"], above=0)
+    l95 = require_number("maturity's l95", maturity["l95"], above=l50)
+    if not 0.15 * longest < l50 < 1.5 * longest:
+        raise InputError(
+            f"maturity's l50 is {l50:g}, but the oldest animals are about {longest:.3g} long. "
+            "Give it in the survey's unit."
+        )
+    return {"l50": l50, "l95": l95}
+
+
+def is_ogive(maturity: object) -> bool:
     """Whether maturity is given by length, and not by age."""
-    by_age = isinstance(maturity, Mapping) and all(str(key)[:1].isdigit() for key in maturity)
-    return isinstance(maturity, Mapping) and not by_age and "median" not in maturity
+    if not isinstance(maturity, Mapping) or "median" in maturity:
+        return False
+    if each := by_stage(maturity):
+        return all(map(is_ogive, each.values()))
+    by_age = all(str(key)[:1].isdigit() or np.ndim(x) for key, x in maturity.items())
+    return not by_age
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,32 +148,34 @@ class Animals:
         off = self.mean - mean.values.reshape(*self.draws.shape, -1)[..., self.cell]
         return mean, self.average(off**2 + self.sd**2) ** 0.5
 
-    def weight(self, curve: WeightCurve) -> xr.DataArray:
-        weight = self.average(mean_weight(self.mean, self.sd, curve.a, curve.b))
-        return weight.assign_attrs(units=curve.unit)
+    def weight(self, curves: WeightCurves) -> xr.DataArray:
+        a, b, unit = curves.of(self.stage, "the survey")
+        return self.average(mean_weight(self.mean, self.sd, a, b)).assign_attrs(units=unit)
 
     def spawners(
-        self, maturity: Maturity, curve: WeightCurve | None = None
+        self, maturity: Maturity, curves: WeightCurves | None = None
     ) -> tuple[xr.DataArray, xr.DataArray]:
         """The mature share, and the mature animals' mean weight, which is above their age's.
 
-        Without a `curve`, the second is their mean length.
+        Without `curves`, the second is their mean length.
         """
-        a, b, unit = curve or (1.0, 1.0, "")
+        a, b, unit = curves.of(self.stage, "the survey") if curves else (1.0, 1.0, "")
         spawns = np.isin(self.stage, maturity.stages or self.stage)
-        if maturity.ogive is None:
+        if maturity.ogive is None or not spawns.any():
             share = spawns + SMALLEST_SHARE
             mass = share * mean_weight(self.mean, self.sd, a, b)
         else:
-            share, mass = self._under_ogive(spawns, maturity.ogive, a, b)
+            share, mass = self._under_ogive(spawns, maturity, a, b)
         mature_share = self.average(share)
         weight = (self.average(mass) / mature_share).assign_attrs(units=unit)
         return mature_share.where(mature_share > 10 * SMALLEST_SHARE, 0).clip(max=1), weight
 
     def _under_ogive(
-        self, spawns: np.ndarray, rule: Mapping[str, float], a: float, b: float
+        self, spawns: np.ndarray, maturity: Maturity, a: Array, b: Array
     ) -> np.ndarray:
         """Each part's mature share, and that share's weight, summed over its lengths."""
+        ogives = [maturity.ogive_of(stage) or {} for stage in self.stage]
+        rule = {key: np.array([x[key] for x in ogives]) for key in ("l50", "l95")}
         mean, sd = (x.reshape(-1, self.cell.size) for x in (self.mean, self.sd))
         sums = np.zeros((2, *mean.shape))
 

@@ -12,8 +12,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_lfa.biology.animals import Animals, Maturity
+from bayes_lfa.biology.animals import CHANCES, SCORES, Animals, Maturity
 from bayes_lfa.biology.growth import grow, growing_years
+from bayes_lfa.biology.size import WeightCurves, mean_weight
 from bayes_lfa.core.calendar import Calendar, calendar_in, one_calendar
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import Finding
@@ -129,6 +130,9 @@ class Population:
     def typical(self) -> "Population":
         """The mean of the draws."""
         return replace(self, surveys=self.surveys.mean(self.draws.dims, keep_attrs=True))
+
+    def of_stage(self, stage: str) -> "Population":
+        return replace(self, surveys=self.surveys.isel(component=self.stage == stage))
 
     def maturity(self, stages: Sequence[str] | None, ogive: object) -> Maturity:
         """The user's rule for maturity, checked against these animals."""
@@ -296,6 +300,32 @@ class Population:
             k=x["k"],
             borrowed=borrowed,
         )
+
+
+def weight_in_survey(components: xr.Dataset, curves: WeightCurves) -> xr.DataArray:
+    """The mean weight of the animals that each sample caught."""
+    stages = components.coords.get("stage", xr.DataArray(["all"])).values
+    a, b, _ = curves.of(stages, "the survey")
+    a, b = (xr.Variable(["component"][: np.ndim(x)], x) for x in (a, b))
+    mean = components["mean_length"].clip(min=1e-9) * retained(components)[1]
+    weight = mean_weight(mean, components["sd_length"], a, b)
+    return (components["share"] * weight).sum("component")
+
+
+def retained(components: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """The share of each component that the gear keeps, and their mean length over its own.
+
+    Both are by sample and component, for the mean of the draws.
+    """
+    if "selectivity" not in components:
+        return xr.DataArray(1.0), xr.DataArray(1.0)
+    usual = components[["mean_length", "sd_length", "selectivity"]]
+    usual = usual.mean([dim for dim in DRAW_DIMS if dim in usual.dims])
+    mean, sd = (usual[name].transpose("sample", ...) for name in ("mean_length", "sd_length"))
+    lengths = mean.values[..., None] + sd.values[..., None] * SCORES
+    kept = CHANCES * np.interp(lengths, usual["length"], usual["selectivity"]).clip(min=1e-12)
+    longer = (kept * lengths).sum(-1) / kept.sum(-1) / mean.values
+    return mean.copy(data=kept.sum(-1)), mean.copy(data=longer.clip(min=1))
 
 
 def components_of(fit: Fit) -> xr.Dataset:

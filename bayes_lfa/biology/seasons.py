@@ -1,6 +1,7 @@
 """When in the year animals are fished, and how many are left at any time of it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,24 @@ MONTH_MIDDLES = (np.arange(12) + 0.5) / 12
 def spared(taken: Array, f: np.ndarray) -> np.ndarray:
     """The share of animals that fishing has left, once a part of the year's catch is `taken`."""
     return 1 - taken + taken * np.exp(-f)
+
+
+def opening_times(ages: int, recruitment_time: float) -> np.ndarray:
+    """The time of year at which each age is first in the stock, as (age, 1)."""
+    return recruitment_time * np.eye(ages, 1)
+
+
+class Spawning(NamedTuple):
+    """The shares of a year's F and M that come before spawning, and who has entered by then."""
+
+    f_share: Array
+    m_share: Array
+    entered: Array = 1.0
+
+    def survival(self, f: Array, m: Array) -> Array:
+        """From the year's first day."""
+        unfished = self.entered * np.exp(-self.m_share * m)
+        return unfished * np.exp(-self.f_share * f) if np.any(self.f_share) else unfished
 
 
 @dataclass(frozen=True)
@@ -58,6 +77,15 @@ class Seasons:
         """The part of the year's F that has acted by a time of year."""
         taken, acted = self.taken_by(time, m)
         return f * acted if self.shares is None else -np.log(spared(taken, f))
+
+    def spawning(
+        self, time: float, f: np.ndarray, m: np.ndarray, f_share: Array, m_share: Array
+    ) -> Spawning:
+        """For spawning at a time of year. A share that is None follows from that time."""
+        if f_share is None:
+            f = np.maximum(f, 1e-9)
+            f_share = self.fished_by(time, f, m) / f
+        return Spawning(f_share, time if m_share is None else m_share, self.opens <= time)
 
     def window(self, m: np.ndarray, pope: bool) -> tuple[Array, Array]:
         """The start and length of one season of even F that gives these catches' survivors.

@@ -10,7 +10,7 @@ import xarray as xr
 from bayes_lfa.biology.animals import Maturity, is_ogive
 from bayes_lfa.biology.life_history import mortality_as_lognormal
 from bayes_lfa.biology.population import Population
-from bayes_lfa.biology.size import ogive, weight_curve
+from bayes_lfa.biology.size import WeightCurves, by_stage, ogive
 from bayes_lfa.classical.growth_groups import (
     HIGHEST,
     SCORES,
@@ -90,6 +90,8 @@ def length_based_spr(
     """
     lengths = Lengths.of(landings, pool_years)
     population = population_of(growth)
+    if mature_stages is None and is_ogive(maturity):
+        mature_stages = list(by_stage(maturity) or ()) or None
     sex = _spawning_sex(population, mature_stages)
     if sex and set(sex) <= set(landings.stages):
         lengths = Lengths.of(select_lengths(landings, stage=sex), pool_years)
@@ -102,7 +104,7 @@ def length_based_spr(
     bounds, observed = _classes(lengths, float(longest.max()))
     edges, member = _parts(bounds, scale)
     middles = (edges[1:] + edges[:-1]) / 2
-    power = 3.0 if weight_at_length is None else weight_curve(weight_at_length).b
+    power = 3.0 if weight_at_length is None else WeightCurves.parse(weight_at_length).one(sex).b
     output = _mature(curve, middles, maturity, mature_stages) * (middles / scale) ** power
     m = _mortality(curve, lengths, middles, natural_mortality, seed)
     inputs = curve.linf / scale, curve.cv, m / curve.k
@@ -206,7 +208,11 @@ def _mature(
         mature = ogive(middles, **(rule.ogive or {}))
     else:
         rule = population.maturity(stages, maturity)
-        mature = np.ones(middles.size) if rule.ogive is None else ogive(middles, **rule.ogive)
+        mature = (
+            np.ones(middles.size)
+            if rule.ogive is None
+            else ogive(middles, **(rule.ogive_of() or {}))
+        )
         if rule.stages is not None:
             usual = population.typical()
             animals = usual.at(np.unique(usual.year), np.unique(usual.age), time)

@@ -2,17 +2,21 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from bayes_lfa.core.errors import InputError, require_whole, spans
 from bayes_lfa.core.uncertain import DRAW_DIMS, Lognormal, stream
 from bayes_lfa.data.by_age.reader import read_at_age
 
+# By age, year or draw, in any of the forms that a user may have.
+Values: TypeAlias = ArrayLike | Mapping | pd.Series | pd.DataFrame | xr.DataArray
 DEFAULT_DRAWS = 1000
+_TONNES = {("millions", "g"), ("thousands", "kg")}
 _FIRST_YEAR = 1000  # unnamed labels from here up are years, and those below are ages
 
 
@@ -164,6 +168,11 @@ def unflatten(values: np.ndarray, like: xr.DataArray, **coords: Any) -> xr.DataA
     shaped = np.moveaxis(values, -1, 0).reshape((*like.shape, *values.shape[:-1]))
     own = {dim: like[dim].values for dim in like.dims}
     return xr.DataArray(shaped, {**own, **coords}, [*like.dims, *coords])
+
+
+def product_units(*units: str) -> dict[str, str]:
+    """The ``units`` attribute of numbers, or of numbers times weight, if all are known."""
+    return {"units": "tonnes" if units in _TONNES else " x ".join(units)} if all(units) else {}
 
 
 def over_draws(array: Any) -> list[str]:

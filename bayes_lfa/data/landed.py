@@ -1,32 +1,30 @@
-"""What a catch-at-age remembers of its landings: when they were taken, and how long they were.
-
-It travels in the ``attrs`` of the catch and of its stock, so it survives slicing and saving, and
-adds no dimension to either.
-"""
+"""What a catch-at-age knows of its landings: when they were taken, and how long they were."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayes_lfa.biology.population import Change
-from bayes_lfa.biology.size import WeightCurve, weight_at_length
+from bayes_lfa.biology.size import WeightCurves
+from bayes_lfa.core.errors import InputError
+from bayes_lfa.data.lengths import UNSTAGED, common_classes
 
 _DIMS = {
-    "by_length": ("year", "age", "length"),
-    "by_month": ("year", "age", "month"),
+    "by_length": ("stage", "year", "age", "length"),
+    "by_month": ("stage", "year", "age", "month"),
     "oldest_share": ("year",),
     "time": ("year",),
 }
+_NUMBERS, _YEARLY = ["by_length", "by_month"], ["oldest_share", "time"]
 _ABOUT = ("timed", "oldest_age", "oldest_gone", "incoming_age", "survey_ages", "survey_plus_group")
 
 
 @dataclass(frozen=True, eq=False)
 class Landed:
-    """The landings at each age, as the mean of the draws.
+    """The landings of each stage and age, as the mean of the draws.
 
     Attributes
     ----------
@@ -56,24 +54,20 @@ class Landed:
     survey_ages: list[int]
     survey_plus_group: int | None
 
-    def attrs(self) -> dict[str, Any]:
+    def attrs(self) -> dict[str, object]:
         layout = {name: getattr(self, name) for name in _ABOUT}
-        layout |= {dim: self.table[dim].values.tolist() for dim in ("year", "age")}
+        layout |= {dim: self.table[dim].values.tolist() for dim in ("stage", "year", "age")}
         layout |= {"classes": self.edges.size - 1, "change": self.change and asdict(self.change)}
         arrays = [self.table[name].transpose(*dims).values.ravel() for name, dims in _DIMS.items()]
         return {"landed": np.concatenate([self.edges, *arrays]), "landed_as": json.dumps(layout)}
 
     @classmethod
-    def of(cls, result: object) -> "Landed | None":
-        """What a catch or a stock carries; None if it did not come from lengths."""
-        attrs: Mapping[str, Any] = getattr(result, "attrs", {})
+    def read(cls, attrs: Mapping[Hashable, object]) -> "Landed | None":
+        """From what `attrs` gave. Formats 2 to 4 had no stages."""
         if "landed" not in attrs or "landed_as" not in attrs:
             return None
-        layout = json.loads(attrs["landed_as"])
-        for dim in ("year", "age"):  # arithmetic also hands attrs on to arrays that are relabelled
-            if not np.isin(getattr(result, dim, layout[dim]), layout[dim]).any():
-                return None
-        table = xr.Dataset(coords={dim: layout[dim] for dim in ("year", "age")})
+        layout = {"stage": [UNSTAGED]} | json.loads(str(attrs["landed_as"]))
+        table = xr.Dataset(coords={dim: layout[dim] for dim in ("stage", "year", "age")})
         sizes = {**table.sizes, "length": layout["classes"], "month": 12}
         edges, rest = np.split(np.asarray(attrs["landed"]), [layout["classes"] + 1])
         for name, dims in _DIMS.items():
@@ -83,20 +77,79 @@ class Landed:
         change = layout["change"] and Change(**layout["change"])
         return cls(table, edges, change=change, **{name: layout[name] for name in _ABOUT})
 
+    @classmethod
+    def together(cls, parts: Sequence["Landed"]) -> "Landed":
+        """Several fleets' landings, over the same years and ages."""
+        first, oldest = parts[0], max(part.oldest_age for part in parts)
+        if any(part.change != first.change for part in parts):
+            raise InputError(
+                "The fleets were aged under different moults. Give all their landings one "
+                "calendar, with its moult_month."
+            )
+        edges, moves = common_classes([part.edges for part in parts])
+        stages = np.unique(np.concatenate([part.table["stage"].values for part in parts]))
+        tables = []
+        for part, move in zip(parts, moves, strict=True):
+            own = part.table.reindex(stage=stages, fill_value=0)
+            lengths = own["by_length"].transpose(*_DIMS["by_length"])
+            own = own.drop_dims("length").assign(by_length=(lengths.dims, lengths.values @ move))
+            if not part.timed:
+                own["by_month"] = own["by_month"].mean("month").broadcast_like(own["by_month"])
+            own["oldest_share"] = own["oldest_share"] * (part.oldest_age == oldest)
+            tables.append(own)
+        each = xr.concat(tables, "fleet", data_vars="all")
+        numbers, table = each["by_month"].sum(["stage", "month"]), each[_NUMBERS].sum("fleet")
+        for name, ages in (("time", slice(None)), ("oldest_share", slice(oldest - 1, oldest - 1))):
+            weights = numbers.sel(age=ages).sum("age") + 1e-300
+            table[name] = each[name].weighted(weights).mean("fleet")
+        incoming = [part.incoming_age for part in parts if part.incoming_age is not None]
+        return replace(
+            first,
+            table=table,
+            edges=edges,
+            timed=any(part.timed for part in parts),
+            oldest_age=oldest,
+            oldest_gone=all(part.oldest_gone for part in parts if part.oldest_age == oldest),
+            incoming_age=min(incoming, default=None),
+        )
+
+    def like(self, numbers: xr.DataArray) -> "Landed":
+        """For a catch that has no dates or lengths: all the year, and these lengths at each age."""
+        own = self.over(numbers["year"].values, numbers["age"].values)
+        by_length = own._shares("by_length", "stage") * numbers
+        by_month = (by_length.sum("length") / 12).expand_dims(month=12)
+        table = own.table.assign(by_length=by_length, by_month=by_month)
+        return replace(own, table=table.assign(time=xr.full_like(table["time"], 0.5)), timed=False)
+
     def over(self, years: np.ndarray, ages: np.ndarray, plus_group: bool = False) -> "Landed":
         """For these years and ages. One that it lacks has no landings of its own."""
-        table = self.table
-        numbers = table[["by_length", "by_month"]]
+        numbers = self.table[_NUMBERS]
         if plus_group:
             numbers = numbers.groupby(numbers["age"].clip(max=ages[-1])).sum()
         numbers = numbers.reindex(year=years, age=ages, fill_value=0)
-        yearly = table[["oldest_share", "time"]].reindex(year=years, method="nearest")
+        yearly = self.table[_YEARLY].reindex(year=years, method="nearest")
         return replace(self, table=numbers.merge(yearly))
 
-    def _shares(self, name: str) -> xr.DataArray:
+    def times(self, factor: xr.DataArray | float) -> "Landed":
+        """With the numbers multiplied, perhaps by year and age."""
+        return replace(self, table=self.table.assign(self.table[_NUMBERS] * factor))
+
+    def of_stage(self, stage: str) -> "Landed":
+        """A stage that was never landed is given the others' months and lengths."""
+        if not self.table["by_month"].reindex(stage=[stage], fill_value=0).any():
+            pooled = self.table[_NUMBERS].sum("stage").expand_dims(stage=[stage])
+            return replace(self, table=pooled.merge(self.table[_YEARLY]))
+        return replace(self, table=self.table.sel(stage=[stage]))
+
+    @property
+    def numbers(self) -> xr.DataArray:
+        return self.table["by_length"].sum(["stage", "length"])
+
+    def _shares(self, name: str, *kept: str) -> xr.DataArray:
         """Where nothing was landed, those of the age in other years, or of the nearest age."""
-        numbers = self.table[name].transpose(*_DIMS[name])
-        along, usual = _DIMS[name][-1], numbers.sum("year")
+        numbers, along = self.table[name].transpose(*_DIMS[name]), [_DIMS[name][-1], *kept]
+        numbers = numbers if kept else numbers.sum("stage")
+        usual = numbers.sum("year")
         usual = usual.isel(age=usual.sum(along).values > 0)
         usual = usual.reindex(age=numbers["age"].values, method="nearest")
         numbers = numbers.where(numbers.sum(along) > 1e-200, usual)
@@ -112,17 +165,19 @@ class Landed:
         """The share of each year and age's catch in each length class."""
         return self._shares("by_length")
 
-    def mean_weight(self, curve: WeightCurve) -> xr.DataArray:
+    def mean_weight(self, curves: WeightCurves) -> xr.DataArray:
         """That of the landed lengths, by year and age."""
-        middle = xr.DataArray((self.edges[1:] + self.edges[:-1]) / 2, dims="length")
-        return (self.lengths * weight_at_length(middle.clip(min=0), curve.a, curve.b)).sum("length")
+        middles = (self.edges[1:] + self.edges[:-1]) / 2
+        each = curves.at_lengths(self.table["stage"].values, middles, "the landings")
+        shares = self._shares("by_length", "stage")
+        return shares.dot(xr.DataArray(each, dims=("stage", "length")))
 
-    def weight(self, curve: WeightCurve, catch: xr.DataArray) -> xr.DataArray:
+    def weight(self, curves: WeightCurves, catch: xr.DataArray) -> xr.DataArray:
         """Mean weight in `catch`. A draw that moves animals between ages keeps their weight."""
-        weight = self.mean_weight(curve)
+        weight = self.mean_weight(curves)
         usual, drawn = (
             (numbers * weight).sum("age") / numbers.sum("age").where(lambda total: total > 0)
-            for numbers in (self.table["by_length"].sum("length"), catch)
+            for numbers in (self.numbers, catch)
         )
         weight = ((usual / drawn).fillna(1) * weight).transpose(..., "year", "age")
-        return weight.drop_attrs().assign_attrs(units=curve.unit)
+        return weight.drop_attrs().assign_attrs(units=curves.unit)

@@ -1,5 +1,6 @@
 """Length frequencies of a survey or of landings, on one set of classes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +43,16 @@ class LengthData:
     def calendar(self) -> Calendar | None:
         """The stock's year, if one was declared. Years and times of year are in it."""
         return calendar_in(self.counts.attrs)
+
+    @property
+    def dated_by(self) -> str:
+        """``"month"``, ``"quarter"`` or a season such as ``"5 months"``; empty for bare times."""
+        return self.counts.attrs.get("dated_by", "")
+
+    @property
+    def season_months(self) -> int:
+        """The length of the season that each sample stands for, if one was given."""
+        return int(self.dated_by.split()[0]) if self.dated_by.endswith("months") else 0
 
     @property
     def edges(self) -> np.ndarray:
@@ -89,6 +100,8 @@ def _described(data: LengthData) -> str:
         f"{extent(counts.sum(['stage', 'length']).values)} in a sample",
         "effective size": where_known("ess"),
     }
+    if data.season_months:
+        lines["time of year"] += f", the middle of a season of {data.dated_by}"
     if "survey_name" in counts.coords:
         lines["surveys"] = ", ".join(dict.fromkeys(counts["survey_name"].values))
     if "moult" in counts.coords:
@@ -105,6 +118,14 @@ def closed_edges(edges: ArrayLike) -> np.ndarray:
     if np.isinf(closed[-1]):
         closed[-1] = 2 * closed[-2] - closed[-3]
     return closed
+
+
+def common_classes(each: Sequence[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The bounds of all these sets of classes, and the matrices that share each set among them."""
+    closed = [closed_edges(edges).round(9) for edges in each]
+    edges = np.unique(np.concatenate(closed))
+    below = (((edges - x[:-1, None]) / np.diff(x)[:, None]).clip(0, 1) for x in closed)
+    return edges, [np.diff(x) for x in below]
 
 
 def label_counts(

@@ -1,6 +1,6 @@
 """Mortality, weight and maturity by age: which ages a user's values belong to, and their limits."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,16 @@ def listed(value: Any) -> Any:
     """The plain list in a value, which may be a lognormal's median; None if it has none."""
     value = value.get("median") if is_lognormal(value) else value
     return value if isinstance(value, list | tuple | np.ndarray) and np.ndim(value) == 1 else None
+
+
+def each_sex(value: object, stages: Iterable[str]) -> dict[str, object] | None:
+    """A value that is given for each sex, by the sexes' names; or None if it is one for all."""
+    if isinstance(value, xr.DataArray) and "sex" in value.dims:
+        return {str(sex): value.sel(sex=sex, drop=True) for sex in value["sex"].values}
+    if not isinstance(value, Mapping):
+        return None
+    each = {str(sex).strip().lower(): x for sex, x in value.items()}
+    return each if each.keys() & {*stages, "female", "male"} else None
 
 
 def survey_ages(ages: Any, plus_group: int | None) -> list[np.ndarray]:

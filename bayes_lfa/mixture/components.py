@@ -14,6 +14,7 @@ from bayes_lfa.mixture import likelihood
 from bayes_lfa.mixture.layout import Layout
 
 LABELS = ["age", "stage", "year", "time_of_year", "weight", "survey_name"]
+SHARE_FACTORS = "recentring"  # the group of a fit that holds `predictive.share_factors`
 FISHERY = ("natural_mortality", "landed")  # what a fit keeps of the fishery that it was given
 _SEASON = ("season_amplitude", "season_peak")
 _CARRIED = ("length_unit", "calendar")
@@ -191,4 +192,8 @@ def caught_by_component(components: xr.Dataset, data: LengthData) -> np.ndarray:
         retention = components["selectivity"].values
         shape = (*retention.shape[:-1], *[1] * (caught.ndim - retention.ndim), -1)
         caught *= retention.reshape(shape)
+    if components.attrs.get("sex_ratio") == "unknown":  # the sexes are as they were measured
+        member = 1.0 * (np.array(data.stages)[:, None] == components["stage"].values)
+        measured = likelihood.stage_shares(data)[components["sample"].values]
+        caught *= ((measured / (caught.sum(-1) @ member.T)) @ member)[..., None]
     return caught / caught.sum((-2, -1), keepdims=True)

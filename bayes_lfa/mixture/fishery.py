@@ -1,7 +1,7 @@
 """What the user knows of how fast year classes fade: M, the landings and the survey's totals."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -15,13 +15,15 @@ from bayes_lfa.ageing.seasons import months_of
 from bayes_lfa.biology.life_history import mortality_as_lognormal
 from bayes_lfa.biology.population import Change
 from bayes_lfa.biology.seasons import MONTH_MIDDLES
-from bayes_lfa.biology.size import weight_at_length, weight_curve
+from bayes_lfa.biology.size import WeightCurves
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.uncertain import Lognormal
 from bayes_lfa.data.arrays import is_lognormal, labelled, over_draws
+from bayes_lfa.data.fleets import dead_lengths
+from bayes_lfa.data.frequencies.weighing import unsampled_years
 from bayes_lfa.data.indices.coords import by_year
 from bayes_lfa.data.lengths import LengthData, closed_edges
-from bayes_lfa.data.rates import check_biology, listed, survey_ages
+from bayes_lfa.data.rates import check_biology, each_sex, listed, survey_ages
 from bayes_lfa.data.tables import Source
 from bayes_lfa.mixture.components import layout_labels
 from bayes_lfa.mixture.layout import Layout
@@ -32,7 +34,7 @@ FEWEST_YEARS = 3  # of landings, among the survey's years
 
 @dataclass(frozen=True, eq=False)
 class NaturalMortality:
-    """Its median by year and by each age from the first to the last, and one error for them all."""
+    """Its median by year, sex (or 1) and each age from the first to the last; and one error."""
 
     median: np.ndarray
     log_sd: float
@@ -40,11 +42,16 @@ class NaturalMortality:
     @property
     def usual(self) -> float:
         """That of the ages after the first, which fishing acts on."""
-        return float(self.median[:, 1:].mean())
+        return float(self.median[..., 1:].mean())
 
     def of(self, layout: Layout) -> np.ndarray:
-        """By year and age. A layout with an age more gives it the oldest's."""
-        return self.median[:, np.arange(layout.lived.size).clip(max=self.median.shape[1] - 1)]
+        """By year, sex and age. A layout with an age more gives it the oldest's."""
+        return self.median[..., np.arange(layout.lived.size).clip(max=self.median.shape[-1] - 1)]
+
+    def cells(self, layout: Layout, year: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The positions in that of some years' components. Years count from the first."""
+        sex = layout.membership.argmax(0) * (self.median.shape[1] > 1)
+        return year[:, None], sex, layout.age - layout.lived[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +64,7 @@ class Totals:
     periods: list[str]
     samples: np.ndarray  # (value, sample): each sample's share in it
     time: np.ndarray
-    per_animal: np.ndarray  # (value, class): 1, or the class's weight
+    per_animal: np.ndarray  # (value, stage or 1, class): 1, or the class's weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +81,7 @@ class Fishery:
     grown: np.ndarray  # by season: years of growth from the survey to the landings
     totals: Totals | None
     catchability: Lognormal | None
+    several: bool  # whether it has fleets or discards, whose sizes may differ between the seasons
 
     @property
     def sexed(self) -> bool:
@@ -117,10 +125,23 @@ def checksum(m: NaturalMortality | None, fishery: Fishery | None) -> str:
     return hashlib.sha256(f"{described(m, fishery)} {text}".encode()).hexdigest()
 
 
-def read_mortality(given: Any, layout: Layout) -> NaturalMortality | None:
+def read_mortality(given: object, layout: Layout, by_sex: bool) -> NaturalMortality | None:
     """M in any form that the VPA takes. Years and ages that it lacks take the nearest."""
     if given is None:
         return None
+    if (each := each_sex(given, layout.data.stages)) is None:
+        return _of_one_sex(given, layout)
+    if not by_sex or set(each) != set(layout.data.stages):
+        raise InputError(
+            f"natural_mortality is given for {', '.join(each)}, and the survey has "
+            f"{', '.join(layout.data.stages)}. Give one for all, or one for each of two sexes."
+        )
+    sexes = [_of_one_sex(each[sex], layout) for sex in layout.data.stages]
+    median = np.concatenate([x.median for x in sexes], axis=1)
+    return NaturalMortality(median, float(np.mean([x.log_sd for x in sexes])))
+
+
+def _of_one_sex(given: object, layout: Layout) -> NaturalMortality:
     value, log_sd = mortality_as_lognormal(given)[0], 0.0
     if is_lognormal(value):
         plain = isinstance(value.get("median"), Real | None)
@@ -138,14 +159,14 @@ def read_mortality(given: Any, layout: Layout) -> NaturalMortality | None:
     m = m.sel({dim: wanted[str(dim)] for dim in m.dims}, method="nearest")
     check_biology({"natural_mortality": m})
     sizes = {dim: labels.size for dim, labels in wanted.items()}
-    return NaturalMortality(m.variable.set_dims(sizes).transpose(*sizes).values, log_sd)
+    return NaturalMortality(m.variable.set_dims(sizes).transpose(*sizes).values[:, None], log_sd)
 
 
 def read_fishery(
     layout: Layout,
     by_sex: bool,
     m: NaturalMortality | None,
-    landings: LengthData | None,
+    fleets: Sequence[tuple[str, LengthData, float | None]] | None,
     totals: Source | None,
     weight: Mapping[str, Any] | None,
     catchability: Mapping[str, float] | None,
@@ -154,28 +175,30 @@ def read_fishery(
     prior = None if catchability is None else Lognormal.prior("catchability", catchability)
     for name, given, needed, other in (
         ("catchability", prior, "totals", totals),
-        ("totals", totals, "landings", landings),
-        ("landings", landings, "natural_mortality", m),
+        ("totals", totals, "landings", fleets),
+        ("landings", fleets, "natural_mortality", m),
     ):
         if given is not None and other is None:
             raise InputError(f"The length model can use {name} only with {needed}. Give both.")
-    if landings is None:
+    if fleets is None:
         return None
-    if not isinstance(landings, LengthData):
-        raise InputError(
-            f"The landings are a {type(landings).__name__}. Pass them through read_lengths first."
-        )
-    check_units(landings, layout.data.length_unit, layout.length_quantile(0.5))
+    landings, each = dead_lengths(fleets), [lengths for _, lengths, _ in fleets]
+    for lengths in each:
+        check_units(lengths, layout.data.length_unit, layout.length_quantile(0.5))
     sexed = by_sex and sorted(landings.stages) == sorted(layout.data.stages)
     counts = landings.counts.sum("stage").values
     by_group = landings.counts.sel(stage=layout.data.stages).values if sexed else counts[:, None]
     in_year = 1.0 * (layout.years[:, None] == landings.counts["year"].values)
+    # In a year for which a fleet has no lengths, the others' numbers are not the whole catch.
+    in_year[np.isin(layout.years, [year for x in each for year in unsampled_years(x)])] = 0
     numbers = in_year @ counts.sum(1)
     fished = numbers > 0
     if fished.sum() < FEWEST_YEARS:
         return None
     change = change_in(landings, landings.calendar, layout.time_of_year[: layout.observed])
-    months, timed = months_of(landings, landings.calendar, change)
+    timings = [months_of(x, landings.calendar, change) for x in each]
+    months = np.concatenate([x if own else np.full(x.shape, 1 / 12) for x, own in timings])
+    timed = any(own for _, own in timings)
     season, grown = _seasons(landings, layout, change, counts.sum(1) * in_year.any(0))
     own = in_year[:, None] * season  # (year, season, sample)
     by_month = (own * counts.sum(1)) @ months if timed else np.ones((*own.shape[:2], 12))
@@ -188,6 +211,7 @@ def read_fishery(
         grown=grown,
         totals=None if totals is None else _totals(layout, totals, weight),
         catchability=prior,
+        several=len(each) > 1,
     )
 
 
@@ -226,12 +250,15 @@ def _totals(layout: Layout, given: Source, weight: Mapping[str, Any] | None) -> 
     first = totals["year"].values[used.argmax(1)]
     names = ["survey" if name == "index" else name for name in totals["index"].values]
     lengths = layout.data.counts["length"].values
-    per_animal = np.ones((series.size, lengths.size))
+    per_animal = np.ones((series.size, 1, lengths.size))
     if (by_weight := totals["kind"].values[series] == "biomass").any():
         if weight is None:
             raise InputError("The survey's totals are of biomass. Give weight_at_length.")
-        curve = weight_curve(weight)
-        per_animal[by_weight] = weight_at_length(lengths.clip(min=0), curve.a, curve.b)
+        curves, stages = WeightCurves.parse(weight), np.array(layout.data.stages)
+        each = curves.at_lengths(
+            stages[:1] if None in curves.by_stage else stages, lengths, "the survey"
+        )
+        per_animal = np.where(by_weight[:, None, None], each, 1.0)
     cv = by_year(totals, "cv", UNSTATED_CV)[used]
     return Totals(
         value=totals.values[used],

@@ -28,9 +28,10 @@ from bayes_lfa.inference.sampling import for_arviz
 from bayes_lfa.inference.summary import INTERVAL
 from bayes_lfa.mixture import components as parts
 from bayes_lfa.mixture import growth_change
+from bayes_lfa.mixture.for_arviz import groups
 from bayes_lfa.mixture.growth_change import Period
 from bayes_lfa.mixture.level import from_priors
-from bayes_lfa.mixture.predictive import log_likelihood, predictive_check, thinned
+from bayes_lfa.mixture.predictive import predictive_check, thinned
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,10 +48,12 @@ class MixtureFit:
 
     @cached_property
     def idata(self) -> Any:
-        """The fit as the installed ArviZ takes it, with each sample's log likelihood."""
-        tree = self.tree.copy()
-        tree["log_likelihood"] = log_likelihood(self.components, self.data).to_dataset()
-        return for_arviz(tree)
+        """The fit as the installed ArviZ takes it.
+
+        The posterior is as it was sampled. Observed and replicated counts are both at each sample's
+        effective size. ``log_prior`` has the priors of single numbers, for prior sensitivity.
+        """
+        return for_arviz(groups(self))
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -99,6 +102,8 @@ class MixtureFit:
         posterior = self.tree["posterior"].to_dataset()
         if "numbers" in posterior:
             labels.attrs |= from_priors(posterior, self.priors)
+        if parts.SHARE_FACTORS in self.tree.children:
+            posterior["share"] = posterior["share"] * self.tree[parts.SHARE_FACTORS]["factor"]
         found = parts.components_of(posterior, labels)
         return found.assign({x: constants[x].variable for x in parts.FISHERY if x in constants})
 
@@ -178,6 +183,7 @@ class MixtureFit:
         total_cv: float = 0.0,
         number_unit: str | None = None,
         seed: int | None = 0,
+        by_sex: bool = False,
     ) -> xr.DataArray:
         """The landings by ``(chain, draw, year, age)``. See `bayes_lfa.catch_at_age`."""
         return catch_at_age(
@@ -188,6 +194,7 @@ class MixtureFit:
             total_cv=total_cv,
             number_unit=number_unit,
             seed=seed,
+            by_sex=by_sex,
         )
 
     def index_at_age(

@@ -57,6 +57,12 @@ def effective_counts(data: LengthData, max_ess: float = np.inf) -> np.ndarray:
     return (counts * (counts["ess"].fillna(total).clip(max=max_ess) / total)).values
 
 
+def stage_shares(data: LengthData) -> np.ndarray:
+    """By sample and stage."""
+    counts = data.counts.values.sum(2)
+    return counts / counts.sum(1, keepdims=True)
+
+
 def log_coefficient(counts: np.ndarray) -> np.ndarray:
     """The log multinomial coefficient of each sample."""
     gammaln = scipy.special.gammaln

@@ -10,11 +10,12 @@ import numpy as np
 import xarray as xr
 
 from bayes_lfa.core.display import html_table
-from bayes_lfa.core.errors import require_choice, require_whole, spans
+from bayes_lfa.core.errors import InputError, require_choice, require_whole, spans
 from bayes_lfa.core.findings import Finding, announce, attach, findings
 from bayes_lfa.core.garbage import seldom_collecting
 from bayes_lfa.core.rounding import FIVE_DIGITS, FOUR_DIGITS, rounded
 from bayes_lfa.core.uncertain import stream
+from bayes_lfa.data.fleets import Survival, parts_of
 from bayes_lfa.data.lengths import UNSTAGED, LengthData
 from bayes_lfa.data.tables import Source
 from bayes_lfa.inference.priors import Prior
@@ -23,7 +24,12 @@ from bayes_lfa.inference.sampling import ADDED_DATA, Sampler, choose_seed, sampl
 from bayes_lfa.inference.terms import added_data
 from bayes_lfa.mixture import checks
 from bayes_lfa.mixture import options as choices
-from bayes_lfa.mixture.components import components_of, layout_labels, length_at_real_age
+from bayes_lfa.mixture.components import (
+    SHARE_FACTORS,
+    components_of,
+    layout_labels,
+    length_at_real_age,
+)
 from bayes_lfa.mixture.exploring import explore
 from bayes_lfa.mixture.fishery import checksum, described, read_fishery, read_mortality
 from bayes_lfa.mixture.fit import MixtureFit
@@ -33,7 +39,7 @@ from bayes_lfa.mixture.level import level_findings
 from bayes_lfa.mixture.likelihood import effective_counts
 from bayes_lfa.mixture.missing_age import missing_age
 from bayes_lfa.mixture.narrowing import wide_bands
-from bayes_lfa.mixture.predictive import predictive_check, recentred_share
+from bayes_lfa.mixture.predictive import predictive_check, share_factors
 from bayes_lfa.mixture.priors import MEANING, chosen_priors
 from bayes_lfa.mixture.rough import check_length_at_age, literature, rough_growth
 from bayes_lfa.mixture.tempering import (
@@ -127,6 +133,11 @@ class LengthMixture:
         of biomass need. With M, they make each year class fade as fishing says that it must.
     catchability
         ``{"median": ..., "cv": ...}`` of those totals over the stock; see `catchability`.
+    discards, discard_survival
+        As in `vpa`, but by length. The landings may be by fleet too.
+    sex_ratio
+        ``"unknown"`` if each sex's lengths were scaled apart. The ratio then follows from equal
+        recruits and each sex's deaths.
     """
 
     def __init__(
@@ -150,10 +161,13 @@ class LengthMixture:
         years: Iterable[int] = (),
         priors: Mapping[str, Prior | Mapping[str, Any]] | None = None,
         natural_mortality: Any = None,
-        landings: LengthData | None = None,
+        landings: LengthData | Mapping[str, LengthData] | None = None,
         totals: Source | None = None,
         weight_at_length: Mapping[str, Any] | None = None,
         catchability: Mapping[str, float] | None = None,
+        discards: LengthData | Mapping[str, LengthData] | None = None,
+        discard_survival: Survival = None,
+        sex_ratio: str = "observed",
     ) -> None:
         layout = self._layout = lay_out(survey, ages, plus_group, years)
         require_choice("sd", sd, choices.SPREAD)
@@ -166,8 +180,13 @@ class LengthMixture:
             rough_growth(layout, rough_lengths, self._literature),
             proportions == "linked",
         )
-        by_sex, m = choices.check_by_sex(by_sex, layout), read_mortality(natural_mortality, layout)
-        fishery = read_fishery(layout, by_sex, m, landings, totals, weight_at_length, catchability)
+        by_sex = choices.check_by_sex(by_sex, layout)
+        m, fleets = read_mortality(natural_mortality, layout, by_sex), None
+        if landings is not None:
+            fleets = parts_of(landings, discards, discard_survival)
+        elif discards is not None:
+            raise InputError("The length model can use discards only with landings. Give both.")
+        fishery = read_fishery(layout, by_sex, m, fleets, totals, weight_at_length, catchability)
         self._options = choices.Options(
             length_at_age=rough_lengths,
             rough=rough,
@@ -185,6 +204,7 @@ class LengthMixture:
             aged=read,
             natural_mortality=m if linked else None,
             fishery=fishery if linked else None,
+            sex_ratio_known=choices.check_sex_ratio(sex_ratio, by_sex, linked),
         )
         self._priors = chosen_priors(layout, self._options, priors)
         self._own_priors = list(priors or {})
@@ -303,10 +323,10 @@ class LengthMixture:
             "thinning": run.thinning,
             "modes_found": run.modes,
         }
-        share = recentred_share(MixtureFit(tree).components, self._layout.data)
-        tree["posterior"]["share"] = tree["posterior"].dataset["share"].copy(data=share)
         for name in _BITS.keys() & set(tree["posterior"].data_vars):
             tree["posterior"][name] = rounded(tree["posterior"].dataset[name], _BITS[name])
+        factors = share_factors(MixtureFit(tree).components, self._layout.data)
+        tree[SHARE_FACTORS] = factors.to_dataset(name="factor")
         fit = MixtureFit(tree)
         sampled = [*run.findings, *run.convergence.findings("the length model")]
         found = [*([APPROXIMATE] if brief else sampled), *self._check(fit, brief)]
@@ -364,12 +384,16 @@ class LengthMixture:
         seed = choose_seed(seed)
         names = [rv.name for rv in self.pymc.unobserved_RVs]
         prior = sample_prior(self.pymc, names, require_whole("draws", draws, at_least=2), seed)
-        components = components_of(prior, layout_labels(self._layout))
+        components = components_of(prior, self._labels())
         components.attrs["max_ess"] = self.max_ess
         return predictive_check(components, self._layout.data, stream(seed, "replicates"))
 
+    def _labels(self) -> xr.Dataset:
+        labels = layout_labels(self._layout)
+        return labels if self._options.sex_ratio_known else labels.assign_attrs(sex_ratio="unknown")
+
     def _constants(self) -> xr.Dataset:
-        constants = layout_labels(self._layout).reset_coords()
+        constants = self._labels().reset_coords()
         if self._options.covariates is not None:
             constants["covariates"] = self._options.covariates.rename(year="covariate_year")
         if self._options.aged is not None:
@@ -377,8 +401,11 @@ class LengthMixture:
             constants["aged_field"] = ["sample", "stage", "class", "age", "count"]
         layout, m, fishery = self._layout, self._options.natural_mortality, self._options.fishery
         if m is not None and fishery is not None:
-            year, age = layout.year - layout.years[0], layout.age - layout.ages[0]
-            constants["natural_mortality"] = ("sample", "component"), m.median[year[:, None], age]
+            year = layout.year - layout.years[0]
+            constants["natural_mortality"] = (
+                ("sample", "component"),
+                m.median[m.cells(layout, year)],
+            )
             constants["landed"] = "sample", fishery.numbers[year]
         return constants
 
@@ -416,6 +443,7 @@ class LengthMixture:
             * options.deviations,
             "SD at age": choices.SPREAD[options.sd],
             "Proportions": choices.PROPORTIONS[options.proportions],
+            "Sex ratio": "" if options.sex_ratio_known else "not shown by the survey",
             "Likelihood": choices.LIKELIHOODS[options.likelihood],
             "Effective size": "estimated from the misfit"
             if options.max_ess is None

@@ -60,6 +60,7 @@ class Options:
     aged: np.ndarray | None  # rows of sample, stage, class, age, count
     natural_mortality: NaturalMortality | None = None
     fishery: Fishery | None = None
+    sex_ratio_known: bool = True
 
 
 def check_growth(growth: str, layout: Layout) -> str:
@@ -81,6 +82,17 @@ def check_by_sex(by_sex: bool | None, layout: Layout) -> bool:
     starts = [tuple(layout.age[layout.stage == stage][:2]) for stage in stages]
     side_by_side = any(len(start) == 2 and starts.count(start) > 1 for start in starts)
     return side_by_side if by_sex is None else bool(by_sex)
+
+
+def check_sex_ratio(sex_ratio: str, by_sex: bool, linked: bool) -> bool:
+    """Whether the survey shows it."""
+    require_choice("sex_ratio", sex_ratio, ["observed", "unknown"])
+    if sex_ratio == "unknown" and not (by_sex and linked):
+        raise InputError(
+            'sex_ratio = "unknown" needs two sexes with the same ages, and linked proportions, '
+            "from which the ratio then follows. Give those, or leave sex_ratio out."
+        )
+    return sex_ratio == "observed"
 
 
 def check_max_ess(max_ess: float | None, likelihood: str | None) -> float | None:

@@ -74,22 +74,24 @@ def class_log_likelihood(components: xr.Dataset, data: LengthData) -> xr.DataArr
     )
 
 
-def recentred_share(components: xr.Dataset, data: LengthData) -> np.ndarray:
-    """``share``, centred on the key times the sample's own lengths where ``max_ess`` binds.
+def share_factors(components: xr.Dataset, data: LengthData) -> xr.DataArray:
+    """What centres ``share`` on the key times the sample's own lengths, where ``max_ess`` binds.
 
     The ceiling keeps lumps from moving the ages. It also draws a sample's shares towards those of
-    other years, even between modes that are plainly apart. This undoes that, and keeps the spread.
+    other years, even between modes that are plainly apart. These factors undo that, and keep the
+    spread.
     """
-    share, counts = components["share"].values.copy(), likelihood.effective_counts(data)
+    share, counts = components["share"].values, likelihood.effective_counts(data)
     bound = np.flatnonzero(counts.sum((1, 2)) > components.attrs["max_ess"])
     few = thinned(components, _KEY_DRAWS)
     targets = in_threads(lambda i: _keyed(few.isel(sample=i), data, counts[i]), bound)
+    factors = np.ones(share.shape[2:])
     for i, target in zip(bound, targets, strict=True):
-        own = share[:, :, i]
         for _ in range(_RESCALINGS):
-            own *= (target + 1e-12) / (own.mean((0, 1)) + 1e-12)
-            own /= own.sum(-1, keepdims=True)
-    return share / share.sum(-1, keepdims=True)
+            own = share[:, :, i] * factors[i]
+            mean = (own / own.sum(-1, keepdims=True)).mean((0, 1))
+            factors[i] *= (target + 1e-12) / (mean + 1e-12)
+    return xr.DataArray(factors, dims=("occasion", "component"))
 
 
 def _keyed(sample: xr.Dataset, data: LengthData, counts: np.ndarray) -> np.ndarray:
@@ -98,7 +100,24 @@ def _keyed(sample: xr.Dataset, data: LengthData, counts: np.ndarray) -> np.ndarr
     of_stage = [data.stages.index(stage) for stage in sample["stage"].values]
     per_share = (counts / _cells(sample, data, caught)[0])[..., of_stage, :]
     keyed = (caught * per_share).sum(-1).mean((0, 1))
+    if sample.attrs.get("sex_ratio") == "unknown":
+        same = np.equal.outer(of_stage, of_stage)
+        keyed = (
+            (keyed + 1e-12)
+            * (same @ sample["share"].mean(DRAW_DIMS).values)
+            / (same @ (keyed + 1e-12))
+        )
     return keyed / keyed.sum()
+
+
+def replicated_counts(
+    components: xr.Dataset, data: LengthData, rng: np.random.Generator
+) -> np.ndarray:
+    """A sample for each draw, of the effective size, as (chain, draw, sample, stage, class)."""
+    sizes = _counts(components, data).sum((1, 2))
+    each = (_cells(components.isel(sample=i), data) for i in range(sizes.size))
+    drawn = (likelihood.replicate(rng, size, *x) for size, x in zip(sizes, each, strict=True))
+    return np.stack([x.astype(np.float32) for x in drawn], 2)
 
 
 def predictive_check(

@@ -54,6 +54,7 @@ MEANING = {
     "fishery_width": "further length to 95% selection by the fishery",
     "landed_length_offset": "log of length at age in the landings over that in the survey",
     "fishery_sex_difference": "a sex's departure in the log of that length",
+    "fishery_season_difference": "with several fleets, a season's departure in it",
     "fishing_by_sex": "a sex's departure in log F",
     "availability_by_sex": "a sex's departure in that rise, which goes on to the largest sizes",
     "catchability": "the survey's total over the stock of the sizes that it takes best",
@@ -164,6 +165,8 @@ def _fishing(options: Options) -> dict[str, Prior]:
     }
     if fishery.grown.size > 1:
         priors["fishing_by_season"] = Prior("Normal", mu=0, sigma=0.4)
+        if fishery.several:
+            priors["fishery_season_difference"] = Prior("Normal", mu=0, sigma=0.2)
     if fishery.sexed:
         priors["fishery_sex_difference"] = Prior("Normal", mu=0, sigma=0.15)
         priors["fishing_by_sex"] = Prior("Normal", mu=0, sigma=0.4)
@@ -191,12 +194,13 @@ def _abundance(layout: Layout, options: Options) -> dict[str, Prior]:
         priors["settlement"] = Prior("Normal", mu=0, sigma=3)
     if len(layout.surveys) > 1:
         priors["survey_difference"] = Prior("Normal", mu=0, sigma=0.4)
-    if len(layout.data.stages) > 1:
+    if len(layout.data.stages) > 1 and options.sex_ratio_known:
         priors["stage_effect"] = Prior("Normal", mu=0, sigma=1)
     if options.by_sex:
         if options.availability:
             priors["availability_by_sex"] = Prior("Normal", mu=0, sigma=2)
-        priors["sex_ratio_noise"] = Prior("Normal", mu=0, sigma=0.2)
+        if options.sex_ratio_known:
+            priors["sex_ratio_noise"] = Prior("Normal", mu=0, sigma=0.2)
     if layout.age.size > layout.ages.size:
         priors["stage_split"] = Prior("Normal", mu=0, sigma=0.3 if options.by_sex else 1)
     return priors

@@ -31,14 +31,13 @@ def landed_moments(stock: xr.Dataset, edges: list[float]) -> dict[str, xr.DataAr
 def landed_weights(
     x: Mapping[str, np.ndarray], catch: np.ndarray, z: np.ndarray, curve: WeightCurve
 ) -> np.ndarray:
-    """Weights by class for the first ages, with the spread and the mean weight of the landings."""
+    """Weights by class for the first ages, with the mean and spread of the landed lengths."""
     ages = len(catch)
     share = catch / catch.sum(1, keepdims=True)
     z = z - (share * z).sum(1, keepdims=True)
     z = z / np.sqrt((share * z**2).sum(1, keepdims=True))
     length = np.maximum(x["landed_mean"][:ages, None] + x["landed_sd"][:ages, None] * z, 1e-9)
-    weight = weight_at_length(length, curve.a, curve.b)
-    return weight * x["catch_weight"][:ages, None] / (share * weight).sum(1, keepdims=True)
+    return weight_at_length(length, curve.a, curve.b)
 
 
 def catch_ranks(

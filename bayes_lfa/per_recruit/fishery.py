@@ -23,6 +23,7 @@ from bayes_lfa.per_recruit.schedule import Schedule
 
 _CASES_AT_ONCE = 1024
 _CURRENT = "current_"
+_WHOLE = ("age", "lived", "sex", "month", "length")  # a recruit's life needs all of each
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,18 @@ class Fishery:
         """`work` on each run of cases with its schedule, so that memory stays small."""
         like = self.like
         builders = {"length": length_schedules, "age": age_schedules, "weight": weight_schedules}
-        build = builders[self.settings["basis"]](self.stock, like, self.settings)
+        builder, stock = builders[self.settings["basis"]], self.stock
+        if "sex" in stock.dims:
+            sexes = stock["sex"].values.tolist()
+            builds = [builder(stock.sel(sex=x), like, {**self.settings, "sex": x}) for x in sexes]
+        else:
+            builds = [builder(stock, like, self.settings)]
         # Were each dropped before the next is built, its memory would go back to the system.
         latest: deque[Schedule] = deque(maxlen=2)
 
         def on_one(cases: slice) -> Result:
-            latest.append(schedule := build(cases))
+            each = [build(cases) for build in builds]
+            latest.append(schedule := Schedule.joined(each) if len(each) > 1 else each[0])
             return work(cases, schedule)
 
         return in_threads(on_one, chunks(like.size, _CASES_AT_ONCE))
@@ -86,6 +93,13 @@ class Fishery:
         refuse_cells("Unfished spawning biomass per recruit", spawning, spawning > 0, remedy)
         return {"ypr": ypr, "spr": spr, "spr_percent": 100 * spr / unfished}
 
+    def current(self, wanted: int | Sequence[int] | str) -> "Fishery":
+        """The mean of some years."""
+        years = _current_years(self.stock, wanted)
+        return Fishery(
+            self.stock.sel(year=years).mean("year"), {**self.settings, "current_years": years}
+        )
+
     def level(self) -> np.ndarray:
         """F by case, by which multipliers are turned into F. It must be above zero."""
         years = self.settings.get("current_years")
@@ -113,7 +127,7 @@ def checked_limit(spr_limit: float) -> float:
     return require_number("spr_limit, in per cent,", spr_limit, at_least=1, below=100)
 
 
-def assess(fishery: Fishery, current_years: Any) -> xr.Dataset:
+def assess(fishery: Fishery, current_years: int | Sequence[int] | str) -> xr.Dataset:
     """YPR and %SPR for each case, with the current fishery stored for later analyses."""
     result = fishery.labelled(fishery.evaluate([(1.0, None)]))
     result["probability_below_limit"] = fishery.below_limit(result)
@@ -128,16 +142,17 @@ def assess(fishery: Fishery, current_years: Any) -> xr.Dataset:
                 "and %SPR is 100 there. Check that the fishery really was closed."
             )
             found.append(Finding("no_fishing", message))
-        years = settings["current_years"] = _current_years(stock, current_years)
-        result.attrs["current_years"] = spans(years)
         if isinstance(current_years, str):
             test, doubts = compare_periods(_usual_f(stock), stock.year.values)
             result, found = result.assign(test), found + doubts
-        stock = stock.sel(year=years).mean("year")
+        now = fishery.current(current_years)
+        stock, settings = now.stock, dict(now.settings)
+        result.attrs["current_years"] = spans(settings["current_years"])
     for name, values in stock.data_vars.items():
         result[f"{_CURRENT}{name}"] = values.drop_attrs()
     if "age" in stock.dims:
         result = result.assign_coords(age=stock.age)
+    settings["sizes"] = {dim: stock.sizes[dim] for dim in _WHOLE if dim in stock.dims}
     result.attrs["per_recruit_settings"] = json.dumps(settings)
     return attach(result, found)
 
@@ -148,7 +163,10 @@ def settings_of(result: xr.Dataset) -> dict[str, Any]:
             "This is not a per-recruit result. Give what per_recruit, age_per_recruit or "
             "weight_per_recruit returned, whole."
         )
-    return json.loads(result.attrs["per_recruit_settings"])
+    settings = json.loads(result.attrs["per_recruit_settings"])
+    for dim in (k for k, size in settings.get("sizes", {}).items() if result.sizes.get(k) != size):
+        raise InputError(f"This per-recruit result is a slice by {dim}. Give it whole.")
+    return settings
 
 
 def current_fishery(result: xr.Dataset) -> Fishery:

@@ -5,6 +5,8 @@ when growth varies little. Here each age has its own classes, evenly spaced in S
 In those units a year of von Bertalanffy growth is ``z' = r z + sqrt(1 - r^2) e``. Ehrenfest's chain
 on binomial classes has exactly that mean and variance, and its eigenvectors do not depend on ``r``,
 so one pair of small matrices serves every draw.
+
+The population gives each age's mean weight and spawning output. They are only shared out here.
 """
 
 from collections.abc import Callable, Mapping
@@ -16,7 +18,7 @@ import xarray as xr
 from scipy.linalg import eigh_tridiagonal
 
 from bayes_lfa.biology.animals import SMALLEST_SHARE
-from bayes_lfa.biology.size import ogive, weight_at_length, weight_curve
+from bayes_lfa.biology.size import ogive, weight_at_length
 from bayes_lfa.core.solvers import root
 from bayes_lfa.data.arrays import flatten
 from bayes_lfa.per_recruit.as_landed import (
@@ -26,6 +28,7 @@ from bayes_lfa.per_recruit.as_landed import (
     landed_weights,
 )
 from bayes_lfa.per_recruit.from_tables import timings
+from bayes_lfa.per_recruit.restating import rules_of
 from bayes_lfa.per_recruit.schedule import Schedule, share_above
 
 _LEAST_CV = 1e-4  # classes need some width
@@ -96,13 +99,20 @@ def _mature_share(x: Mapping[str, np.ndarray], z: np.ndarray, shares: np.ndarray
     return mature * x["mature_share"][:, None] / (shares * mature).sum(1, keepdims=True)
 
 
-def _with_means(means: np.ndarray, weight: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """Weights by class, scaled to the `means` of the VPA's ages, whose last pools the rest."""
-    numbers = numbers + 1e-300
+def _shared_out(
+    means: np.ndarray, pattern: np.ndarray, numbers: np.ndarray, spared: np.ndarray | float = 1.0
+) -> np.ndarray:
+    """The population's `means` at the VPA's ages, shared among the classes as the `pattern` is.
+
+    The last age pools the rest. `spared` is each class's survival to that time, over its age's.
+    """
+    numbers, pattern = numbers + 1e-300, pattern + 1e-12 * pattern.max() + 1e-100
     count, total = (
-        np.add.reduceat(x.sum(1), np.arange(len(means))) for x in (numbers, numbers * weight)
+        np.add.reduceat(x.sum(1), np.arange(len(means)))
+        for x in (numbers, numbers * spared * pattern)
     )
-    return weight * (means * count / total)[np.arange(len(weight)).clip(max=len(means) - 1), None]
+    scale = means * count / total.clip(min=1e-300)
+    return pattern * scale[np.arange(len(pattern)).clip(max=len(means) - 1), None]
 
 
 def length_schedules(
@@ -111,7 +121,13 @@ def length_schedules(
     """A function that builds the schedule for a run of cases, so that memory stays small."""
     ages, lived, plus_group = stock.sizes["age"], stock.sizes["lived"], settings["plus_group"]
     rows, single = np.minimum(np.arange(lived), ages - 1), ages - plus_group
-    curve, edges = weight_curve(settings["weight_at_length"]), settings.get("landed_edges")
+    (curves, rule), sex, edges = (
+        rules_of(settings),
+        settings.get("sex"),
+        settings.get("landed_edges"),
+    )
+    curve = curves.one([sex] if sex else settings["mature_stages"])
+    lengths_mature = rule and rule.ogive_of(sex)
     scores, recruits, mover = binomial_classes(settings["classes"])
     timing, below = timings(stock, like, settings), edges and landed_below(stock, like, edges)
     stock = stock.assign(landed_moments(stock, edges) if edges else {})
@@ -148,25 +164,25 @@ def length_schedules(
         spawning, landing = (
             np.maximum(c[:, None] + spread[:, None] * z, 0) for c in (mean, caught)
         )
+        mature = x["maturity"][rows, None] if rule is None else 1.0
         if settings["mature_stages"]:
             mature = _mature_share(x, scores, recruits)
-            if settings["maturity"]:  # one sex, from a length
-                mature = mature * ogive(spawning, **settings["maturity"])
-        elif settings["maturity"]:
-            mature = ogive(spawning, **settings["maturity"])
-        else:
-            mature = x["maturity"][rows, None]
+        if lengths_mature:
+            mature = mature * ogive(spawning, **lengths_mature)
+        output = weight_at_length(spawning, curve.a, curve.b) * mature
         catch_weight = weight_at_length(landing, curve.a, curve.b)
         if edges:
             catch_weight[:single] = landed_weights(x, catch[:single], scores, curve)
-        weight = weight_at_length(spawning, curve.a, curve.b)
-        # A plus group's mean weight is that of the real ages that it had, and not of a steady one.
-        if "own_share" in x:
-            real = (x["own_share"] / held.sum(1).clip(min=1e-300))[:, None]
-            if "own_stock_weight" in x:
-                weight = _with_means(x["own_stock_weight"], weight, real * held * mature)
-            if (landed := x.get("own_catch_weight", x.get("catch_weight"))) is not None:
-                catch_weight = _with_means(landed, catch_weight, real * catch)
+        # A plus group's means are those of the real ages that it had, and not of a steady one.
+        real = (x["own_share"] / held.sum(1).clip(min=1e-300))[:, None] if "own_share" in x else 1.0
+        times = timing(cases, rows)
+        if "spawning_output" in x:  # results before format 5 have only the pattern
+            spared = np.exp(times.f_before_spawning * (f[:, None] - by_class))
+            output = _shared_out(x["spawning_output"], output, real * held, spared)
+        if "catch_weight" in x:
+            catch_weight = _shared_out(x["catch_weight"], catch_weight, real * catch)
+        if "landed_share" in x:
+            catch_weight *= x["landed_share"][rows, None]
         ranks = cache(lambda: catch_ranks(catch, landing, single))
 
         def legal(size: float) -> np.ndarray:
@@ -179,12 +195,13 @@ def length_schedules(
             f=by_class,
             m=m[:, None],
             catch_weight=catch_weight,
-            spawning_weight=weight * mature,
+            spawning_weight=output,
             legal=legal,
             recruits=recruits,
             grow=lambda numbers, age: moves[age](numbers),
             plus_group=plus_group,
-            timing=timing(cases, rows),
+            timing=times,
+            entry=settings.get("recruitment_time", 0.0),
         )
 
     return build

@@ -8,12 +8,13 @@ import xarray as xr
 from scipy.special import gammainc, ndtr
 
 from bayes_lfa.biology.growth import grow
-from bayes_lfa.biology.seasons import Seasons
+from bayes_lfa.biology.seasons import Seasons, opening_times
 from bayes_lfa.biology.size import weight_at_length, weight_curve
 from bayes_lfa.data.arrays import flatten
 from bayes_lfa.per_recruit.schedule import Schedule, Timing, share_above
-from bayes_lfa.vpa.timing import opening_times
+from bayes_lfa.vpa.settings import SHARES
 
+_BY_REAL_AGE = ("landed_weight", "spawning_output")
 _MOMENT = 1e-12  # years; Pope's catch is taken at once, and a season of no length gives 0 / 0
 
 
@@ -23,6 +24,7 @@ def timings(
     """A function that gives the timing of a run of cases, at some of the stock's ages."""
     ages, entry = stock.sizes["age"], settings.get("recruitment_time", 0.0)
     f, m = (flatten(stock[x], like, age=ages) for x in ("fishing_mortality", "natural_mortality"))
+    given = [flatten(stock[x], like, age=ages) if x in stock else None for x in SHARES]
     months = stock.get("seasons")
     if months is not None:  # it has no draws, so look it up by case and do not copy it to each
         years = months.sizes.get("year", 1)
@@ -32,47 +34,63 @@ def timings(
         own = None if months is None else shares[..., np.arange(like.size)[cases] % years]
         seasons, spawning = Seasons(own, opening_times(ages, entry)), settings["m_before_spawning"]
         rates = np.maximum(f[:, cases], 1e-9), m[:, cases]
-        before = settings["f_before_spawning"]
-        if before is None:
-            before = seasons.fished_by(spawning, *rates) / rates[0]
+        f_share, m_share = (None if x is None else x[:, cases] for x in given)
+        f_share = settings["f_before_spawning"] if f_share is None else f_share
+        before = seasons.spawning(spawning, *rates, f_share, m_share)
         start, length = seasons.like_season(*rates)
         if own is None and settings.get("equation") == "pope":
             start, length = start + length / 2, _MOMENT
-        start, length, before = (
-            x[rows, None] if np.ndim(x) else x for x in (start, length, before)
-        )
-        return Timing(start, length, before, spawning, entry)
+        return Timing(*(x[rows, None] if np.ndim(x) else x for x in (start, length, *before)))
 
     return build
+
+
+def at_real_ages(
+    stock: xr.Dataset, older: Mapping[str, list[float]] | None, shares: xr.DataArray | None
+) -> dict[str, xr.DataArray]:
+    """The weight landed for each animal killed, and the spawning output, at each ``lived`` age.
+
+    A plus group's means are shared among its real ages as the `older` are, given their `shares`.
+    """
+    if _BY_REAL_AGE[0] in stock:
+        return {}
+    means = {
+        "weight": stock.get("catch_weight", stock["stock_weight"]) * stock.get("landed_share", 1),
+        "spawning": stock.get("spawning_weight", stock["stock_weight"]) * stock["maturity"],
+    }
+    ages, found = stock["age"].values, []
+    for name, mean in means.items():
+        pattern = xr.DataArray(
+            np.append(np.ones(ages.size - 1), older[name] if older else 1), dims="lived"
+        )
+        pooled = xr.DataArray(np.arange(pattern.size) >= ages.size - 1, dims="lived")
+        if shares is not None:
+            pattern = pattern / (shares * pattern * pooled).sum("lived").where(pooled, 1)
+        rows = xr.Variable("lived", np.arange(pooled.size).clip(max=ages.size - 1))
+        found.append(mean.broadcast_like(stock["age"]).isel(age=rows).drop_vars("age") * pattern)
+    return dict(zip(_BY_REAL_AGE, found, strict=True))
 
 
 def age_schedules(
     stock: xr.Dataset, like: xr.DataArray, settings: Mapping[str, Any]
 ) -> Callable[[slice], Schedule]:
-    columns = (
-        stock.fishing_mortality,
-        stock.natural_mortality,
-        stock.get("catch_weight", stock.stock_weight),
-        stock.get("spawning_weight", stock.stock_weight) * stock.maturity,
-    )
-    f, m, caught, spawning = (flatten(x, like, age=stock.sizes["age"])[:, None] for x in columns)
-    timing, ages = timings(stock, like, settings), stock.sizes["age"]
-    # A plus group whose real ages are known is followed through them.
-    older = settings.get("within_plus_group") or {"weight": [1.0], "spawning": [1.0]}
-    heavier, riper = (
-        np.append(np.ones(ages - 1), older[name])[:, None, None] for name in ("weight", "spawning")
-    )
-    rows = np.minimum(np.arange(len(heavier)), ages - 1)
+    ages, timing = stock.sizes["age"], timings(stock, like, settings)
+    # Before format 5, a result had its plus group's real ages only as multiples of their mean.
+    stock = stock.assign(at_real_ages(stock, settings.get("within_plus_group"), None))
+    rows = np.minimum(np.arange(stock.sizes["lived"]), ages - 1)
+    f, m = (flatten(stock[x], like, age=ages) for x in ("fishing_mortality", "natural_mortality"))
+    caught, spawning = (flatten(stock[x], like, lived=rows.size) for x in _BY_REAL_AGE)
     return lambda cases: Schedule(
-        f=f[rows, :, cases],
-        m=m[rows, :, cases],
-        catch_weight=caught[rows, :, cases] * heavier,
-        spawning_weight=spawning[rows, :, cases] * riper,
+        f=f[rows, None, cases],
+        m=m[rows, None, cases],
+        catch_weight=caught[:, None, cases],
+        spawning_weight=spawning[:, None, cases],
         legal=lambda size: share_above(size, stock.age.values[rows, None, None], 1.0),
         recruits=np.ones((1, 1)),
         grow=lambda numbers, age: numbers,
         plus_group=settings["plus_group"],
         timing=timing(cases, rows),
+        entry=settings.get("recruitment_time", 0.0),
     )
 
 

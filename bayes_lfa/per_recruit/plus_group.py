@@ -1,26 +1,25 @@
 """The real ages within a VPA's plus group."""
 
 import numpy as np
-import xarray as xr
 
-from bayes_lfa.data.arrays import flatten
-
-
-def numbers_and_rates(stock: xr.Dataset, like: xr.DataArray) -> list[np.ndarray]:
-    """Numbers, F and M, as (year, age, draw)."""
-    sizes = {dim: stock.sizes[dim] for dim in ("year", "age")}
-    names = ("numbers_at_age", "fishing_mortality", "natural_mortality")
-    return [flatten(stock[name], like, **sizes) for name in names]
+from bayes_lfa.vpa.biology import YEARS_IN_PLUS_GROUP
+from bayes_lfa.vpa.stock import Stock
 
 
-def shares_of_age(stock: xr.Dataset, like: xr.DataArray, count: int) -> np.ndarray:
+def lived_ages(stock: Stock, by_length: bool) -> np.ndarray:
+    """The stock's ages, and those within its plus group if it is known how they grow."""
+    followed = stock.settings.plus_group and (by_length or stock.life.real_ages is not None)
+    return np.arange(stock.ages[0], stock.ages[-1] + 1 + followed * YEARS_IN_PLUS_GROUP)
+
+
+def shares_of_age(stock: Stock, count: int) -> np.ndarray:
     """Each of `count` real ages as a share of its age in the VPA, as (year, age, draw).
 
     A plus group holds the year classes that joined it, and in the first year is that of a steady
     stock.
     """
-    n, f, m = numbers_and_rates(stock, like)
-    shares, single = np.ones((len(n), count, like.size)), n.shape[1] - 1
+    n, f, m = stock.states
+    shares, single = np.ones((len(n), count, stock.draws.size)), n.shape[1] - 1
     if count == single + 1:
         return shares
     z = f[:, -2:] + m[:, -2:]

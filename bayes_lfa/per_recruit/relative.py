@@ -1,16 +1,15 @@
 """A stock's SSB as a share of its unfished level, and of Bmsy."""
 
-import json
-
 import numpy as np
 import xarray as xr
 
 from bayes_lfa.core.errors import InputError
-from bayes_lfa.core.findings import attach, findings
+from bayes_lfa.core.findings import attach
 from bayes_lfa.data.arrays import unflatten
-from bayes_lfa.per_recruit.fishery import Fishery
+from bayes_lfa.per_recruit.of_stock import Analysis
 from bayes_lfa.per_recruit.schedule import Schedule
-from bayes_lfa.vpa.run import inputs_of
+from bayes_lfa.vpa.border import stock_of
+from bayes_lfa.vpa.stock import Stock
 
 _NEARLY_ALL = 0.95  # of the draws
 
@@ -35,20 +34,25 @@ def relative_ssb(stock: xr.Dataset, projection: xr.Dataset | None = None) -> xr.
         ``ssb_over_unfished``, unless nothing matures or a plus group never dies; and
         ``ssb_over_bmsy``, if over 95% of the draws have a Bmsy with the VPA's weights and maturity.
     """
-    inputs_of(stock)
+    own = stock_of(stock)
+    own.require_unbroken("Relative SSB")
     if "ssb" not in stock:
         raise InputError("This stock has no SSB. Give vpa the stock's weights and maturity.")
     if projection is not None and "ssb_limit" not in projection:
         raise InputError("projection is not a projection. Give the result of project().")
-    counted = stock["recruits"].where(stock["recruits"] > 0)  # 0 means that none were caught
-    unfished = counted.mean("year") * _unfished_per_recruit(stock)
+    if projection is not None:
+        own.require_own(projection, "The projection")
+    own = own.reconciled()
+    ssb, recruits = own.estimates["ssb"], own.estimates["recruits"]
+    counted = recruits.where(recruits > 0)  # 0 means that none were caught
+    unfished = counted.mean("year") * _unfished_per_recruit(own)
     levels = {"ssb_over_unfished": unfished} if _usable(unfished).all() else {}
     if projection is not None and has_bmsy(projection):
         levels["ssb_over_bmsy"] = projection["bmsy"]
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = {k: (stock["ssb"] / x).transpose(..., "year") for k, x in levels.items()}
+        ratios = {k: (ssb / x).transpose(..., "year") for k, x in levels.items()}
     result = xr.Dataset(ratios).drop_attrs()
-    return attach(result.assign(terminal_f_decides=stock["terminal_f_decides"]), findings(stock))
+    return attach(result.assign(terminal_f_decides=stock["terminal_f_decides"]), own.findings)
 
 
 def _usable(values: xr.DataArray) -> xr.DataArray:
@@ -66,25 +70,8 @@ def has_bmsy(projection: xr.Dataset) -> bool:
     return "bmsy" in projection and on_scale and exists(projection["bmsy"])
 
 
-def _unfished_per_recruit(stock: xr.Dataset) -> xr.DataArray:
-    of_vpa, m = inputs_of(stock)[1], stock["natural_mortality"]
-    output = stock["maturity"] * stock.get("spawning_weight", stock["stock_weight"])
-    if "m_before_spawning" in stock:  # by year or age, where a schedule has one time for all
-        output = output * np.exp((of_vpa.m_before_spawning - stock["m_before_spawning"]) * m)
-    table = xr.Dataset({"natural_mortality": m, "stock_weight": output}, {"age": stock["age"]})
-    table = table.mean("year") if "year" in table.dims else table
-    known = json.loads(stock.attrs.get("life_history", "{}"))
-    fishery = Fishery(
-        table.assign(fishing_mortality=0.0, maturity=1.0),
-        {
-            "basis": "age",
-            "plus_group": of_vpa.plus_group,
-            "within_plus_group": known.get("plus_group"),
-            "recruitment_time": of_vpa.recruitment_time,
-            "m_before_spawning": of_vpa.m_before_spawning,
-            "f_before_spawning": 0.0,
-        },
-    )
+def _unfished_per_recruit(stock: Stock) -> xr.DataArray:
+    fishery = Analysis.of(stock, None)[0].fishery().current(stock.years.tolist())
 
     def unfished(_: slice, schedule: Schedule) -> np.ndarray:
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -1,28 +1,25 @@
 """Which source of uncertainty drives each band: a stock run again with one source at a time."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_lfa.biology.population import Fit
+from bayes_lfa.biology.population import Fit, Population
 from bayes_lfa.core.errors import InputError
-from bayes_lfa.core.findings import attach, findings
+from bayes_lfa.core.findings import attach
 from bayes_lfa.data.arrays import draws_of, over_draws
 from bayes_lfa.per_recruit.fishery import settings_of
-from bayes_lfa.per_recruit.of_stock import fishery_of
-from bayes_lfa.vpa.run import TOTALS, inputs_of, run
-from bayes_lfa.vpa.timing import population_of
+from bayes_lfa.per_recruit.of_stock import Analysis
+from bayes_lfa.per_recruit.restating import restated, with_maturity
+from bayes_lfa.vpa.border import stock_of
+from bayes_lfa.vpa.solve import solve
+from bayes_lfa.vpa.stock import TOTALS, Stock
 
-_SOURCES = {
-    "ageing": (
-        *("catch_at_age", "indices", "stock_weight", "catch_weight", "spawning_weight", "maturity"),
-        "expected_numbers",
-    ),
-    "natural_mortality": ("natural_mortality",),
-    "terminal_f": ("terminal_f", "selectivity", "oldest_f"),
-}
+_SOURCES = ("ageing", "natural_mortality", "terminal_f", "all")
+_OF_TERMINAL_F = ("terminal_f", "selectivity", "oldest_f")
 
 
 def uncertainty_sources(
@@ -50,9 +47,9 @@ def uncertainty_sources(
         ``spr_percent``, by ``source`` (``ageing``, ``natural_mortality``, ``terminal_f``, ``all``),
         draw and year; and ``terminal_f_decides`` by year.
     """
-    inputs, settings = inputs_of(stock)
-    like = draws_of({"stock": stock})
-    if like.size < 2:
+    own = stock_of(stock)
+    own.require_unbroken("Running it again")
+    if (like := own.draws).size < 2:
         raise InputError(
             "This stock has no draws, so no uncertainty to divide. Give vpa() draws of the catch, "
             "or a median and cv for natural_mortality or terminal_f."
@@ -61,38 +58,48 @@ def uncertainty_sources(
     by_length = analysis is not None and analysis["basis"] == "length"
     if by_length != (fit is not None):
         raise InputError("Give fit if, and only if, you give a per_recruit result that used one.")
-    population = None if fit is None else population_of(stock, fit)
-    names = ["catch_at_age", *(name for name in TOTALS if name in stock)]
-    parts = []
-    for source in _SOURCES:
-        held = {
-            name: getattr(inputs[name], "mean" if other == "ageing" else "median")(
-                over_draws(inputs[name]), keep_attrs=True, skipna=False
-            )
-            for other, group in _SOURCES.items()
-            for name in group
-            if other != source and name in inputs
-        }
-        varied = inputs.assign(held)
-        index_error = settings.index_error and source == "terminal_f"
-        result = run(varied, replace(settings, index_error=index_error))
-        part = result[names]
-        if analysis is not None:
-            growth = population
-            if population is not None and source != "ageing":
-                growth = population.typical()
-            if "own_maturity" in analysis:
-                result = result.assign(maturity=xr.DataArray.from_dict(analysis["own_maturity"]))
-            fishery = fishery_of(result, growth, analysis)
-            part["spr_percent"] = fishery.labelled(fishery.evaluate([(1.0, None)])).spr_percent
-        parts.append(part + like)
-    parts.append(stock[names])
     if per_recruit is not None:
         draws_of({"stock": stock, "per_recruit": per_recruit})
-        if not np.array_equal(per_recruit.get("year", []), stock.year):
+        if not np.array_equal(per_recruit.get("year", []), own.years):
             raise InputError("per_recruit has other years than stock. Give that stock's result.")
-        parts[-1]["spr_percent"] = per_recruit.spr_percent
-    table = xr.concat(parts, pd.Index([*_SOURCES, "all"], name="source"), join="exact")
+        own.require_own(per_recruit, "per_recruit")
+    population, parts = None if fit is None else own.population(fit), []
+    for source in _SOURCES:
+        as_given = source == "all" and own.all_years and own.solves
+        result = own.reconciled() if as_given else _solved_with(own, source)
+        part = result.table[["catch_at_age", *(x for x in TOTALS if x in result.table)]]
+        if per_recruit is not None and as_given:
+            part["spr_percent"] = per_recruit["spr_percent"]
+        elif analysis is not None:
+            growth = (
+                population if source in ("ageing", "all") else population and population.typical()
+            )
+            part["spr_percent"] = _spr_percent(result, growth, analysis)
+        parts.append(part + like)
+    table = xr.concat(parts, pd.Index(_SOURCES, name="source"), join="exact")
     table = table.transpose("source", *like.dims, ...)
     table.attrs = {} if analysis is None else {"spr_limit": analysis["spr_limit"]}
-    return attach(table.assign(terminal_f_decides=stock.terminal_f_decides), findings(stock))
+    return attach(table.assign(terminal_f_decides=stock.terminal_f_decides), own.findings)
+
+
+def _solved_with(stock: Stock, source: str) -> Stock:
+    """The stock again, with only one source's draws."""
+
+    def held(name: str, values: xr.DataArray) -> xr.DataArray:
+        own = "terminal_f" if name in _OF_TERMINAL_F else name if name in _SOURCES else "ageing"
+        if source in (own, "all") or name == "draws":
+            return values
+        centre = values.mean if own == "ageing" else values.median
+        return centre(over_draws(values), keep_attrs=True, skipna=False)
+
+    noisy = stock.settings.index_error and source in ("terminal_f", "all")
+    return solve(replace(stock.mapped(held), settings=replace(stock.settings, index_error=noisy)))
+
+
+def _spr_percent(stock: Stock, population: Population | None, settings: Mapping) -> xr.DataArray:
+    if "own_maturity" in settings:
+        stock = with_maturity(stock, xr.DataArray.from_dict(settings["own_maturity"]))[0]
+    if population is not None:
+        stock = restated(stock, population, settings, own_weights=False)
+    fishery = Analysis(stock, population, settings).fishery()
+    return fishery.labelled(fishery.evaluate([(1.0, None)]))["spr_percent"]

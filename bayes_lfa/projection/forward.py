@@ -30,7 +30,7 @@ class Forward:
     level
         The mean F of the `schedule`, whose F is the current fishery's.
     survivors
-        By the schedule's ages, those left at the end of the VPA's last year.
+        By the schedule's ages and by sex, those left at the end of the VPA's last year.
     ssb
         By year, for the VPA's years.
     """
@@ -40,12 +40,12 @@ class Forward:
     level: np.ndarray
     survivors: np.ndarray
     ssb: dict[int, np.ndarray]
-    mean_ages: range
+    mean_ages: Sequence[int]
     _spared: dict[float, Schedule] = field(default_factory=dict)
     _last_solved: dict[int, tuple[float, np.ndarray]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        numbers = np.vstack([0 * self.level, self.survivors[:-1]])
+        numbers = np.concatenate([0 * self.survivors[:1], self.survivors[:-1]])
         numbers[-1] += self.survivors[-1] * self.schedule.plus_group
         self.start = self.schedule.by_size(numbers)  # the VPA knows nothing of sizes within an age
 

@@ -1,8 +1,7 @@
 """A stock's future under one set of assumptions about growth and recruitment."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,13 +12,12 @@ from bayes_lfa.core.findings import Finding
 from bayes_lfa.data.arrays import flatten, in_draws
 from bayes_lfa.per_recruit.advice import HIGHEST_F
 from bayes_lfa.per_recruit.fishery import Fishery
-from bayes_lfa.per_recruit.plus_group import numbers_and_rates
+from bayes_lfa.per_recruit.plus_group import shares_of_age
 from bayes_lfa.projection.forward import Forward
-from bayes_lfa.projection.joining import at_real_ages, real_ages
 from bayes_lfa.projection.msy import maximum_yield
 from bayes_lfa.projection.options import Rule
 from bayes_lfa.projection.recruits import Recruits
-from bayes_lfa.vpa.run import inputs_of
+from bayes_lfa.vpa.stock import Stock
 
 _STRANGE = 3  # times the largest earlier year class
 
@@ -31,39 +29,34 @@ class Outlook:
 
     @classmethod
     def of(
-        cls,
-        stock: xr.Dataset,
-        fishery: Fishery,
-        recruits: Recruits,
-        uncounted: np.ndarray,
-        scale: np.ndarray,
+        cls, stock: Stock, fishery: Fishery, recruits: Recruits, uncounted: np.ndarray
     ) -> "Outlook":
-        """`uncounted` marks, by age and draw, the last year's numbers that are to be predicted.
-
-        `scale`, by draw, puts the fishery's SSB on the scale of the stock's.
-        """
-        like = fishery.like
-        years, entry = stock["year"].values.tolist(), fishery.settings["recruitment_time"]
-        ssb = dict(zip(years, flatten(stock["ssb"], like, year=len(years)), strict=True))
-        n, f, m = numbers_and_rates(stock, like)
-        survivors = n[-1] * np.exp(-f[-1] - m[-1])
-        for age in np.flatnonzero(uncounted.any(1)):
-            lived = np.arange(age + 1)
-            deaths = (f + m)[lived - age - 1, lived].sum(0) - entry * m[-age - 1, 0]
-            predicted = recruits.of(years[-1] - age, ssb, slice(None)) * np.exp(-deaths)
-            survivors[age] = np.where(uncounted[age], predicted, survivors[age])
-        shares = real_ages(stock, fishery, years[-1:])
-        survivors = at_real_ages(survivors, len(shares)) * shares
-        first, last = np.array(inputs_of(stock)[1].mean_f_ages) - int(stock["age"][0])
-        level = fishery.level()
+        """`uncounted` marks, by age and draw, the last year's numbers that are to be predicted."""
+        years, sexes = stock.years.tolist(), [*stock.sexes.values()] or [stock]
+        past = flatten(stock.estimates["ssb"], stock.draws, year=len(years))
+        ssb, each = dict(zip(years, past, strict=True)), []
+        for own in sexes:
+            n, f, m = own.states
+            left = n[-1] * np.exp(-f[-1] - m[-1])
+            for age in np.flatnonzero(uncounted.any(1)):
+                lived, entry = np.arange(age + 1), stock.settings.recruitment_time
+                deaths = (f + m)[lived - age - 1, lived].sum(0) - entry * m[-age - 1, 0]
+                predicted = recruits.of(years[-1] - age, ssb, slice(None)) * np.exp(-deaths)
+                left[age] = np.where(uncounted[age], predicted / len(sexes), left[age])
+            count = fishery.stock.sizes.get("lived", len(left))
+            each.append(
+                left[np.arange(count).clip(max=len(left) - 1)] * shares_of_age(own, count)[-1]
+            )
+        survivors, level = np.stack(each, 1), fishery.level()
+        mean_ages = np.flatnonzero(np.isin(stock.ages, stock.settings._mean_ages())).tolist()
         parts = fishery.on_schedules(
             lambda draws, schedule: Forward(
-                replace(schedule, spawning_weight=schedule.spawning_weight * scale[draws]),
+                schedule,
                 draws,
                 level[draws],
-                survivors[:, draws],
+                survivors[..., draws],
                 {year: values[draws] for year, values in ssb.items()},
-                range(first, last + 1),
+                mean_ages,
             )
         )
         return cls(parts, recruits)
@@ -148,5 +141,6 @@ def uncounted_ages(
 def with_growth(current: Fishery, grown: Fishery) -> Fishery:
     """The `current` fishery, on animals that grow and mature as those of another."""
     of_fishing = {"fishing_mortality", "natural_mortality", "f", "seasons", "numbers_at_age"}
-    growth: Mapping[Any, Any] = {k: v for k, v in grown.stock.items() if k not in of_fishing}
+    of_fishing |= {"landed_share", "f_before_spawning", "m_before_spawning"}
+    growth = {k: v for k, v in grown.stock.items() if k not in of_fishing}
     return replace(current, stock=current.stock.assign(growth))

@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
@@ -14,12 +13,13 @@ import xarray as xr
 from bayes_lfa.biology.population import Fit
 from bayes_lfa.biology.size import weight_at_length
 from bayes_lfa.core.errors import InputError, require_choice, require_number, require_whole, spans
-from bayes_lfa.core.findings import AssessmentWarning, Finding, announce, attach, findings
-from bayes_lfa.data.arrays import DEFAULT_DRAWS, draws_of, flatten, in_draws, over_draws, unflatten
+from bayes_lfa.core.findings import Finding, announce, attach, findings
+from bayes_lfa.data.arrays import DEFAULT_DRAWS, draws_of, flatten, in_draws, unflatten
 from bayes_lfa.per_recruit import per_recruit
 from bayes_lfa.per_recruit.advice import HIGHEST_F, require_reached
-from bayes_lfa.per_recruit.fishery import Fishery, current_fishery
-from bayes_lfa.projection.joining import real_ages, restated, ssb_scale
+from bayes_lfa.per_recruit.fishery import Fishery
+from bayes_lfa.per_recruit.of_stock import Analysis
+from bayes_lfa.per_recruit.restating import rules_of
 from bayes_lfa.projection.options import (
     ASSUMPTIONS,
     MSY,
@@ -33,11 +33,14 @@ from bayes_lfa.projection.outlook import Outlook, uncounted_ages, with_growth
 from bayes_lfa.projection.recent import unlike_recent
 from bayes_lfa.projection.recruits import from_curve, resampled
 from bayes_lfa.recruitment import RecruitmentFit
+from bayes_lfa.vpa.border import stock_of, to_xarray
 from bayes_lfa.vpa.checks import TAIL
-from bayes_lfa.vpa.run import inputs_of, with_index_error
+from bayes_lfa.vpa.solve import solve
+from bayes_lfa.vpa.stock import Stock, spawning_weight
 
 LOWEST = "lowest"
 _MOST_YEARS = 200
+_BIOLOGY = ("maturity", "mature_stages", "weight_at_length")
 _OTHER_UNIT = 200  # times; units of weight are 1,000 times apart
 
 
@@ -72,12 +75,12 @@ def project(
     years
         How many, from the year after the last catch.
     options
-        By name, one of ``f`` (mean F, or ``"msy"``), ``f_multiplier``, ``catch`` (a weight, in the
-        unit of SSB) and ``spr_percent``, each one value or a list by year; or ``risk``, for the
-        largest steady catch whose chance of SSB under the limit is at most that in every year that
-        it affects, and in the year after. An option may add ``first_capture``; ``ssb_trigger``,
-        under which F falls in a straight line to 0 at ``ssb_closed`` (0); and its own ``scenario``,
-        ``recruit_years`` or ``growth_years``.
+        By name, one of ``f`` (mean F, or ``"msy"``), ``f_multiplier``, ``catch`` (the weight
+        landed, in the unit of SSB) and ``spr_percent``, each one value or a list by year; or
+        ``risk``, for the largest steady catch whose chance of SSB under the limit is at most that
+        in every year that it affects, and in the year after. An option may add ``first_capture``;
+        ``ssb_trigger``, under which F falls in a straight line to 0 at ``ssb_closed`` (0); and its
+        own ``scenario``, ``recruit_years`` or ``growth_years``.
     interim
         How the first year is fished under every option, such as ``{"catch": 1200}``.
     ssb_limit
@@ -104,15 +107,18 @@ def project(
         ``probability_below_limit`` and ``probability_short``. By draw, ``ssb_after`` each option's
         last year, ``ssb_limit`` and, with a curve, ``msy``, ``fmsy`` and ``bmsy``.
     """
-    inputs_of(stock)
+    own_stock = stock_of(stock)
+    own_stock.require_unbroken("A projection")
     if "ssb" not in stock:
         raise InputError("A projection needs SSB. Give vpa the stock's weights and maturity.")
     if not isinstance(recruitment, RecruitmentFit | None):
         raise InputError("recruitment must be a fitted curve, from Recruitment(stock).fit().")
     for name in fishery:
         require_choice("An argument of project", name, _ARGUMENTS)
-    if "indices" in stock and not over_draws(stock):
-        stock = with_index_error(stock)
+    current_years = fishery.pop("current_years", 3)
+    analysis = Analysis.of(_with_draws(own_stock), fit, **fishery, own_weights=True)[0]
+    past = analysis.stock.reconciled()
+    stock, like = to_xarray(past), past.draws
     last = int(stock["year"][-1])
     count = require_whole(
         "years" if interim is None else "years, which count the interim year,",
@@ -123,25 +129,23 @@ def project(
     future = range(last + 1, last + 1 + count)
     most = min(stock.sizes["age"], stock.sizes["year"]) - 1
     predicted = require_whole("predicted_recruits", predicted_recruits, at_least=0, at_most=most)
-    like = draws_of({"stock": stock}, None if over_draws(stock) else DEFAULT_DRAWS)
     seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
     uncounted, found = uncounted_ages(stock, like, predicted)
     unknown = range(last + 1 - int(uncounted.any(1).sum()), future.stop + 1)
 
     @cache
     def fishery_in(chosen: tuple[int, ...] | None) -> Fishery:
-        return _fishery(stock, fit, like, fishery, chosen)
+        return _fishery(replace(analysis, stock=past), chosen or current_years)
 
     current = fishery_in(None)
-    _require_one_unit(current)
-    past = restated(stock, fit, current, fishery)
-    limit, scale = _limit(past, like, ssb_limit), ssb_scale(past, current)
+    _require_one_unit(past, current)
+    limit = _limit(stock, like, ssb_limit)
 
     @cache
     def outlook_under(assumed: str) -> Outlook:
         growth, resample, weather = json.loads(assumed)
         if recruitment is not None and resample is None:
-            recruits, doubts = from_curve(recruitment, past, like, unknown, weather, seed)
+            recruits, doubts = from_curve(recruitment, stock, like, unknown, weather, seed)
         elif weather:
             raise InputError("A scenario needs a recruitment curve, and no recruit_years.")
         else:
@@ -151,7 +155,7 @@ def project(
         if growth is not None:
             chosen = chosen_years("growth_years", growth, stock["year"].values)
             own = with_growth(own, fishery_in(tuple(chosen)))
-        return Outlook.of(past, own, recruits, uncounted, scale)
+        return Outlook.of(past, own, recruits, uncounted)
 
     def outlook(assumes: Mapping[str, Any]) -> Outlook:
         usual = dict(zip(ASSUMPTIONS, (growth_years, recruit_years, scenario), strict=True))
@@ -175,15 +179,15 @@ def project(
         if own is base and not any(x.code == "recruits_unlike_recent" for x in found):
             found += unlike_recent(stock, own.recruits, runs[-1]["recruits"][0], unknown[0])
 
-    result = _labelled(runs, like, parsed, range(future.start, future.stop + 1), past)
+    result = _labelled(runs, like, parsed, range(future.start, future.stop + 1), stock)
     after = result["ssb"].isel(year=-1, drop=True)  # the last catch's effect shows only in this
     result = result.sel(year=list(future)).assign(ssb_after=after)
-    result["ssb_limit"] = unflatten(limit, like).assign_attrs(past["ssb"].attrs)
+    result["ssb_limit"] = unflatten(limit, like).assign_attrs(stock["ssb"].attrs)
     result["probability_below_limit"] = (result.ssb < result.ssb_limit).mean(like.dims).drop_attrs()
     result["probability_short"] = (result.shortfall > 0).mean(like.dims).drop_attrs()
     if base.recruits.curve is not None:
         for name, values in base.msy().items():
-            units = {} if name == "fmsy" else past["ssb"].attrs
+            units = {} if name == "fmsy" else stock["ssb"].attrs
             result[name] = unflatten(values, like).assign_attrs(units)
     grown = current.settings["current_years"] if growth_years is None else growth_years
     result.attrs = {
@@ -193,25 +197,38 @@ def project(
         "current_years": spans(current.settings["current_years"]),
         "growth_years": spans(chosen_years("growth_years", grown, stock["year"].values)),
         "recruits_are": base.recruits.words,
-        "mean_f_ages": stock.attrs["mean_f_ages"],
+        "mean_f_ages": spans(past.settings._mean_ages()),
+        "origin": own_stock.origin,
     }
-    if past is not stock:
+    if any(fishery.get(name) is not None for name in _BIOLOGY):
         result.attrs["ssb_restated"] = 1
     found = list(dict.fromkeys([*found, *_doubts(result, stock, parsed)]))
     announce(found)
     used = recruitment if base.recruits.curve is not None else None
-    inherited = [*findings(stock), *(x for x in findings(used) if x.untrustworthy)]
+    inherited = [*past.findings, *(x for x in findings(used) if x.untrustworthy)]
     return attach(result, [*found, *inherited])
 
 
-def _require_one_unit(fishery: Fishery) -> None:
-    table = fishery.stock
-    if curve := fishery.settings.get("weight_at_length"):
-        usual = weight_at_length(table["caught_length"].values, **curve)
+def _with_draws(stock: Stock) -> Stock:
+    """A tuned stock that has none is tuned again, with draws of its indices' error."""
+    if stock.draws.dims:
+        return stock
+    stock = replace(stock.reconciled(), draws=draws_of({}, DEFAULT_DRAWS))
+    if stock.index is None:
+        return stock
+    again = solve(replace(stock, settings=replace(stock.settings, index_error=True)))
+    return replace(again, findings=tuple(dict.fromkeys([*stock.findings, *again.findings])))
+
+
+def _require_one_unit(stock: Stock, fishery: Fishery) -> None:
+    table, ours = fishery.stock, float(spawning_weight(stock.rates).quantile(0.99))
+    if "catch_weight" in table:
+        caught = float(table["catch_weight"].max())
+    elif "caught_length" in table:
+        a, b, _ = rules_of(fishery.settings)[0].one()
+        caught = weight_at_length(float(table["caught_length"].max()), a, b)
     else:
-        usual = table["stock_weight"].values
-    ours = float(table.get("own_stock_weight", usual).max())
-    caught = float(table.get("own_catch_weight", table.get("catch_weight", usual)).max())
+        return
     if not 1 / _OTHER_UNIT < caught / ours < _OTHER_UNIT:
         raise InputError(
             f"catch_weight reaches {caught:.3g}, and stock_weight {ours:.3g}. A projected catch is "
@@ -228,48 +245,18 @@ def _plain(value: Any) -> Any:
     return np.asarray(value).tolist()
 
 
-def _fishery(
-    stock: xr.Dataset,
-    fit: Fit | None,
-    like: xr.DataArray,
-    options: Mapping[str, Any],
-    years: tuple[int, ...] | None,
-) -> Fishery:
-    """The mean fishery of some years, by default the current ones, with a case for every draw."""
-    wanted = options.get("current_years", 3) if years is None else list(years)
-    some = stock
+def _fishery(analysis: Analysis, wanted: int | Sequence[int] | str) -> Fishery:
+    """The mean fishery of some years, with a case for every draw."""
+    stock, years = analysis.stock, None
     if not isinstance(wanted, str):  # the other years would be worked out for nothing
-        wanted = chosen_years("current_years", wanted, stock["year"].values)
-        some = stock.sel(year=wanted)
-        if not some["fishing_mortality"].any():
+        wanted = years = chosen_years("current_years", wanted, stock.years)
+        if not stock.estimates["fishing_mortality"].sel(year=years).any():
             raise InputError(
-                f"There was no fishing in {spans(wanted)}, so those years give no selectivity or "
+                f"There was no fishing in {spans(years)}, so those years give no selectivity or "
                 "landed weights. Choose others as current_years or growth_years."
             )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AssessmentWarning)  # they are about single years' %SPR
-        own = current_fishery(per_recruit(some, fit, **{**options, "current_years": wanted}))
-    own = replace(own, stock=own.stock.assign(f=like + own.stock["f"]))
-    of_vpa = json.loads(stock.attrs.get("life_history", "{}"))
-    replaced = "weight_at_length" in of_vpa and options.get("weight_at_length") is not None
-    if own.settings["basis"] != "length":
-        return own
-    table, wanted = own.stock, own.settings["current_years"]
-    shares = unflatten(real_ages(stock, own, wanted), like, lived=table["lived"].values)
-    weights = {} if replaced else _own_weights(stock.sel(year=wanted), table)
-    return replace(own, stock=table.assign(weights | {"own_share": shares}))
-
-
-def _own_weights(stock: xr.Dataset, by_length: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Those of a VPA's weights that its lengths do not give. Its SSB and any limit rest on them."""
-    given = stock[[x for x in ("stock_weight", "catch_weight", "mean_f") if x in stock]].mean(
-        "year"
-    )
-    names = [] if "spawning_weight" in stock else ["stock_weight"]
-    if "catch_weight" in given:
-        ratio = given["catch_weight"] / by_length.get("catch_weight", np.inf)
-        names += ["catch_weight"] * bool(abs(ratio - 1).max() > 1e-3)
-    return {f"own_{name}": given[name].broadcast_like(stock["age"]) for name in names}
+    own = analysis.fishery(years).current(wanted)
+    return replace(own, stock=own.stock.assign(f=stock.draws + own.stock["f"]))
 
 
 _ARGUMENTS = [x for f in (project, per_recruit) for x in inspect.signature(f).parameters]

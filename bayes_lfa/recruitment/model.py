@@ -24,6 +24,7 @@ from bayes_lfa.recruitment.fit import RecruitmentFit, scored
 from bayes_lfa.recruitment.graph import build, choose_priors
 from bayes_lfa.recruitment.runs import sample_cut
 from bayes_lfa.recruitment.unsettled import Unsettled, unsettled_years
+from bayes_lfa.vpa.border import require_one_stock
 
 YEARS_PER_COVARIATE = 10  # with fewer, shrinkage is the default
 
@@ -140,6 +141,8 @@ class Recruitment:
         require_choice("keep_terminal_years", keep_terminal_years, (True, False))
         imputations = require_whole("imputations", imputations, at_least=2)
         from_vpa = isinstance(data, xr.Dataset)
+        if from_vpa:
+            require_one_stock(data)
         stock = stock or ("ssb" if from_vpa else "stock")
         assumed: list[Finding] = []
         if stock_lag is None:

@@ -14,6 +14,7 @@ from bayes_lfa.per_recruit.relative import exists, has_bmsy
 from bayes_lfa.projection.run import lowest_ssb
 from bayes_lfa.report import style
 from bayes_lfa.report.stock import band_label, fit_height, mark_terminal_years
+from bayes_lfa.vpa import vpa_settings
 
 __all__ = ["projection", "status", "summary"]
 
@@ -51,11 +52,6 @@ def ssb_references(stock: xr.Dataset, projected: xr.Dataset | None) -> list[Refe
     return found
 
 
-def _require_stock(stock: xr.Dataset) -> None:
-    if "vpa_settings" not in stock.attrs:
-        raise InputError("This is not an assessed stock. Give the result of vpa().")
-
-
 def _lines(ax: Axes, references: list[Reference]) -> None:
     # The second is the limit only beside Fmsy.
     colours = (style.RED, style.GREEN)[:: -1 if references and references[0].name == "Fmsy" else 1]
@@ -77,7 +73,7 @@ def summary(
     interval: float = INTERVAL,
 ) -> Figure:
     """Catch, recruits, F and SSB, with the lines of `reference_points` and of `project`."""
-    _require_stock(stock)
+    vpa_settings(stock)
     catch = stock.get("catch_biomass")
     if catch is None:
         catch = stock["catch_at_age"].sum("age").assign_attrs(stock["catch_at_age"].attrs)
@@ -118,7 +114,7 @@ def status(
     ax: Axes | None = None,
 ) -> Figure:
     """F against SSB, each over its draw's reference point: the years, and the last year's draws."""
-    _require_stock(stock)
+    vpa_settings(stock)
     if "ssb" not in stock:
         raise InputError("A status plot needs SSB. Give vpa the stock's weights and maturity.")
     figure, ax = style.single(ax, (3.6, 3.7))

@@ -3,7 +3,7 @@
 import json
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ from bayes_lfa.report import style
 from bayes_lfa.report.blocks import Item, blocks, listing, page_path, render
 from bayes_lfa.report.digits import number
 from bayes_lfa.report.sheets import ESTIMATE, PLAIN, Sheet, words
+from bayes_lfa.vpa.border import require_one_stock, vpa_settings
 
 Run = FilePath | Assessment | xr.Dataset
 _OF_THE_STOCK = ("ssb", "mean_f", "recruits", "spr_percent")
@@ -149,6 +150,8 @@ def _named(runs: Mapping[str, Run] | Sequence[Run]) -> dict[str, Run]:
 def opened(name: str, run: Any) -> Assessment | xr.Dataset:
     if isinstance(run, str | Path):
         run = load(expanded(run) / "results.nc" if expanded(run).is_dir() else run)
+    if isinstance(run, xr.Dataset):
+        require_one_stock(run)
     if not isinstance(run, Assessment) and "vpa_settings" not in getattr(run, "attrs", {}):
         raise InputError(f"{name} is not a run. Give a results folder, or what assess or vpa gave.")
     return run
@@ -215,7 +218,7 @@ def _differences(runs: Mapping[str, Assessment | xr.Dataset]) -> pd.DataFrame:
             settings[name] = own | {f"contents of {k}": x[:8] for k, x in sums.items()}
         else:
             m = {"median natural_mortality": f"{float(run['natural_mortality'].median()):.3g}"}
-            settings[name] = m | dict(flat(json.loads(run.attrs["vpa_settings"])))
+            settings[name] = m | dict(flat(asdict(vpa_settings(run))))
     table = pd.DataFrame(settings).fillna("not set").rename_axis("Setting")
     return table[(table.nunique(axis=1) > 1) & (table.index != "name")]
 

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,6 +19,7 @@ from bayes_lfa.report import plots
 from bayes_lfa.report.blocks import Item, listing
 from bayes_lfa.report.sheets import Sheet, sheets_of, words
 from bayes_lfa.report.status import relative_status
+from bayes_lfa.vpa import vpa_settings
 
 SAMPLES_PER_FIGURE = 24  # panels; this many fit on a printed page
 
@@ -110,7 +111,13 @@ class Contents:
                 caption += " Unfished SSB is what the series' mean recruits would give with no F."
             yield caption, plots.relative_ssb(relative, interval=self.interval)
         yield from self.tables("stock_status", "level_sources", "catchability")
-        f = stock["fishing_mortality"].assign_attrs(stock.attrs, units="per year")
+        if {"sex", "fleet"} & {*stock.dims}:
+            caption = "Mean F and the catch, by " + " and by ".join(
+                x for x in ("sex", "fleet") if x in stock.dims
+            )
+            yield f"{caption}.", plots.fishing(stock, interval=self.interval)
+            yield from self.tables("sexes", "fleets")
+        f = stock["fishing_mortality"].assign_attrs(stock["numbers_at_age"].attrs, units="per year")
         yield "Fishing mortality at each age.", plots.at_age(f, interval=self.interval)
         yield from self.tables("fishing_mortality", "numbers_at_age")
 
@@ -211,7 +218,7 @@ class Contents:
             survey = run["mixture"].data if "mixture" in run else None
             title, table, notes = year_table(calendar_in(run["stock"].attrs), survey, results)
             yield replace(listing(title, table.rename_axis("Month")), note=" ".join(notes))
-            used = json.loads(self.run["stock"].attrs["vpa_settings"])
+            used = vpa_settings(run["stock"])._in_words()
             yield _listing("The VPA, with the defaults that it chose", used)
         if "recruitment" in self.run:
             used = json.loads(self.run["recruitment"].tree.attrs["settings"])
@@ -239,19 +246,25 @@ class Contents:
                 bool(run["catch"].attrs["length_error"]),
             )
             note("error in the total landings", bool(run["catch"].attrs["total_cv"]))
-            note("discards and unreported catch", False)
+            counted = "stock" in run and vpa_settings(run["stock"]).discard_survival
+            note(
+                f"{'error in the survival of ' * bool(counted)}discards, and unreported catch",
+                False,
+            )
         if "stock" in run:
             stock = run["stock"]
             note("uncertainty in natural mortality", _varies(stock["natural_mortality"]))
             # A tuned terminal F has the indices' error. A solved one has none of its own.
             last = stock["mean_f"] if "index_residuals" in stock else stock.get("terminal_f")
             note("uncertainty in terminal F", last is not None and _varies(last))
-            free = json.loads(stock.attrs["vpa_settings"])["selectivity"] == "free"
+            free = vpa_settings(stock).selectivity == "free"
             note(
                 "a change of selectivity in the last year",
                 free and last is not None and _varies(last),
             )
             note("error in the oldest age's F, against the next's", "oldest_f_factor" in stock)
+            if "sex" in stock.dims:
+                note("an uneven sex ratio among the recruits", False)
             if "index_residuals" in stock:
                 note("a drift in an index's catchability", False)
         if "seasonal_stock" in run:
@@ -274,7 +287,7 @@ def _varies(values: xr.DataArray) -> bool:
     return "draw" in values.dims and bool((values != values.isel(draw=0)).any())
 
 
-def _listing(title: str, values: dict[str, object]) -> Sheet:
+def _listing(title: str, values: Mapping[str, object]) -> Sheet:
     def shown(value: object) -> str:
         if isinstance(value, bool):
             return "yes" if value else "no"

@@ -9,8 +9,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from bayes_lfa.inference.summary import INTERVAL, bands
 from bayes_lfa.report import style
 from bayes_lfa.report.stock import legend_below
-from bayes_lfa.vpa.indices import residuals_by_survey
-from bayes_lfa.vpa.next_year import with_next_year
+from bayes_lfa.vpa.border import index_and_residuals
 
 _AREA = 160  # square points, for a residual of 1
 
@@ -18,7 +17,7 @@ _AREA = 160  # square points, for a residual of 1
 @style.styled
 def index_fit(stock: xr.Dataset, *, interval: float = INTERVAL) -> Figure:
     """Each index of a tuned `vpa` against what the stock gives for it, relative to its own mean."""
-    residuals, indices = residuals_by_survey(stock), with_next_year(stock)
+    indices, residuals = index_and_residuals(stock)
     names = [name for name in residuals["index"].values if residuals.sel(index=name).count()]
     figure, axes = style.panels(len(names), 3, height=1.8, sharex=True)
     for ax, name in zip(axes, names, strict=True):
@@ -47,7 +46,7 @@ def index_fit(stock: xr.Dataset, *, interval: float = INTERVAL) -> Figure:
 @style.styled
 def index_residuals(stock: xr.Dataset) -> Figure:
     """The median log residuals of a tuned `vpa`, by year and age, with a panel for each survey."""
-    median = bands(residuals_by_survey(stock))["median"].transpose("index", "year")
+    median = bands(index_and_residuals(stock)[1])["median"].transpose("index", "year")
     median = median.dropna("index", how="all")
     groups = [median[median["survey"] == name] for name in dict.fromkeys(median["survey"].values)]
     heights = [group.sizes["index"] + 1 for group in groups]

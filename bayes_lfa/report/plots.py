@@ -16,6 +16,7 @@ from bayes_lfa.report.lengths import key, length_frequencies, length_residuals, 
 from bayes_lfa.report.per_recruit import per_recruit_contours, per_recruit_curves, spr
 from bayes_lfa.report.recruitment import recruitment_curve, recruitment_effects, recruitment_series
 from bayes_lfa.report.stock import (
+    fishing,
     relative_ssb,
     retrospective,
     seasonal_cohorts,
@@ -27,6 +28,7 @@ __all__ = [
     "at_age",
     "deviations",
     "elefan",
+    "fishing",
     "growth_change",
     "growth_curves",
     "index_fit",

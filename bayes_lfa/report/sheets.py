@@ -19,6 +19,8 @@ ESTIMATE = ["median", "lower", "upper"]
 CHANCE, PLAIN = "chance", "plain"
 TITLES = {
     "stock_status": "Stock summary",
+    "sexes": "By sex",
+    "fleets": "By fleet",
     "spr_risk": "%SPR by year",
     "projection": "Projections",
     "msy": "Maximum sustainable yield",
@@ -28,6 +30,8 @@ TITLES = {
     "length_based_spr": "%SPR from lengths alone",
     "numbers_at_age": "Numbers at age",
     "fishing_mortality": "F at age",
+    "fishing_mortality_by_sex": "F at age by sex",
+    "fishing_mortality_by_fleet": "F at age by fleet",
     "catch_at_age": "Catch at age",
     "sliced_catch_at_age": "Catch at age by slicing",
     "seasonal_cohorts": "Year classes by season",
@@ -50,8 +54,8 @@ WORDS = {
     "ssb_over_unfished": "SSB over unfished",
     "ssb_over_bmsy": "SSB over Bmsy",
     "mean_f": "Mean F",
-    "oldest_f_sd": "SD of the oldest age's log F ratio",
     "f": "F",
+    "catch_biomass": "Catch",
     "fishing_mortality": "F",
     "ypr": "Yield per recruit",
     "spr_percent": "%SPR",
@@ -83,6 +87,8 @@ WORDS = {
 _RATES = {"f": "per year", "mean_f": "per year", "fmsy": "per year", "k": "per year", "t0": "years"}
 _UNITS_FROM = {
     "stock_status": ("stock", "per_recruit"),
+    "sexes": ("stock",),
+    "fleets": ("stock",),
     "msy": ("projection",),
     "seasonal_cohorts": ("seasonal_stock",),
     "year_classes": ("seasonal_stock",),
@@ -136,11 +142,13 @@ def _units(run: Assessment, name: str) -> tuple[str | None, dict[str, str | None
             units |= {k: x.attrs["units"] for k, x in run[stage].items() if "units" in x.attrs}
     if name == "mohns_rho":  # a ratio, whatever it is of
         return None, {}, None
-    units.setdefault("catch", units.get("catch_biomass"))
+    units |= dict.fromkeys(
+        ["catch", "landings", "discards"], units.get("catch", units.get("catch_biomass"))
+    )
     about: dict[object, object] = {}
     if name in ("catch_at_age", "sliced_catch_at_age"):
         about = pooled_catch({x: run[x] for x in ("catch", "stock") if x in run}).attrs
-    elif name in ("numbers_at_age", "fishing_mortality"):
+    elif name.startswith(("numbers_at_age", "fishing_mortality")):
         about = run["stock"].attrs | ({"units": "per year"} if name[0] == "f" else {})
     elif name in ("mean_length", "age_composition"):
         about = getattr(run["mixture"], name).attrs

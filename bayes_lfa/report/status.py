@@ -16,8 +16,8 @@ from bayes_lfa.per_recruit import relative_ssb
 from bayes_lfa.report.advice import f_references, ssb_references
 from bayes_lfa.report.digits import chance, number
 from bayes_lfa.report.sheets import projected_risk
+from bayes_lfa.vpa import vpa_settings
 from bayes_lfa.vpa.level import SOURCES, level_sources
-from bayes_lfa.vpa.run import inputs_of
 
 _CAUTIONS = (
     *("index_contradicts_catch", "retrospective_pattern", "recruits_unlike_recent"),
@@ -181,7 +181,7 @@ def _level(run: Assessment, interval: float) -> Iterator[str]:
     shares = sorted(level_sources(run["stock"]).items(), key=lambda pair: -pair[1])
     if parts := [f"{SOURCES[name]} ({share:.0%})" for name, share in shares if share >= 0.05]:
         listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-        fixed = "" if inputs_of(run["stock"])[1].oldest_f_sd else " and the oldest age's F"
+        fixed = "" if vpa_settings(run["stock"]).oldest_f_sd else " and the oldest age's F"
         yield f"Given M{fixed}, the stock's size is set by {listed}."
     if "index_at_age" in run and (table := run.tables().get("catchability")) is not None:
         (name, _), q = next(table.loc[table.index[:1].get_level_values(0)][::-1].iterrows())

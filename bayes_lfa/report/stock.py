@@ -1,17 +1,27 @@
 """Figures of a VPA: the stock, retrospectives, sources of uncertainty and seasonal cohorts."""
 
+from itertools import cycle
+
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayes_lfa.core.errors import InputError, require_choice
+from bayes_lfa.core.errors import InputError, require_choice, spans
 from bayes_lfa.data.arrays import over_draws
 from bayes_lfa.inference.summary import INTERVAL, bands
 from bayes_lfa.report import style
+from bayes_lfa.vpa.border import require_one_stock, vpa_settings
 
-__all__ = ["relative_ssb", "retrospective", "seasonal_cohorts", "stock", "uncertainty_sources"]
+__all__ = [
+    "fishing",
+    "relative_ssb",
+    "retrospective",
+    "seasonal_cohorts",
+    "stock",
+    "uncertainty_sources",
+]
 
 SHADE = "#EBEBEB"
 _NAMES = {
@@ -84,6 +94,7 @@ def fit_height(ax: Axes, values: xr.DataArray, interval: float) -> None:
 @style.styled
 def stock(result: xr.Dataset, *, interval: float = INTERVAL) -> Figure:
     """Mean F, spawning biomass and recruits from `vpa`, with terminal F's years shaded."""
+    require_one_stock(result)
     figure, series = _totals(result)
     for ax, values in series:
         style.band(ax, values, interval, label=band_label(values, interval))
@@ -91,6 +102,41 @@ def stock(result: xr.Dataset, *, interval: float = INTERVAL) -> Figure:
         fit_height(ax, values, interval)
     series[0][0].set_ylabel(f"Mean F, age {result.attrs['mean_f_ages']}")
     legend_below(figure, series[0][0])
+    return figure
+
+
+@style.styled
+def fishing(result: xr.Dataset, *, interval: float = INTERVAL) -> Figure:
+    """Mean F and the catch of each sex and of each fleet, from `vpa`. Discards are dashed."""
+    ages, dims = spans(vpa_settings(result)._mean_ages()), {"sex", "fleet"} & {*result.dims}
+    if not dims:
+        raise InputError("This stock has no sexes or fleets. Give vpa by_sex, fleets or discards.")
+    figure, axes = style.panels(2 * len(dims), columns=2, height=2.2, width=6.5, sharex=True)
+    for dim, left, right in zip(sorted(map(str, dims)), axes[::2], axes[1::2], strict=True):
+        f, weight = result[f"mean_f_by_{dim}"], "catch_biomass" if dim == "sex" else "landings"
+        catch = result.get(f"{weight}_by_{dim}", result[f"catch_at_age_by_{dim}"].sum("age"))
+        for name, colour in zip(result[dim].values, cycle(style.PALETTE)):
+            style.band(
+                left,
+                f.sel({dim: name}),
+                interval,
+                color=colour,
+                label=f" {name}".replace("$", r"\$"),
+            )
+            style.band(right, catch.sel({dim: name}), interval, color=colour)
+            if dim == "fleet" and "discards_by_fleet" in result:
+                median = bands(result["discards_by_fleet"].sel(fleet=name))["median"]
+                right.plot(
+                    result["year"], median.where(median.any()), color=colour, ls="--", lw=1.2
+                )
+        thrown = dim == "fleet" and "discards_by_fleet" in result
+        title = "Landings, and discards dashed" if thrown else "Catch"
+        left.set_title(f"Mean F by {dim}, age {ages}")
+        right.set_title(style.with_unit(title, catch.attrs.get("units")))
+        left.legend(loc="best", fontsize=8)
+        for ax in (left, right):
+            mark_terminal_years(ax, result)
+            ax.set_ylim(bottom=0)
     return figure
 
 

@@ -1,37 +1,27 @@
 """Which ages a VPA has, and the user's values at those ages."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from bayes_lfa.core.errors import InputError, require_whole, spans
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.data.arrays import (
     drawn,
-    labelled,
     over_draws,
     refuse_cells,
     select,
-    with_plus_group,
 )
 from bayes_lfa.data.by_age.ages import beyond_oldest
-from bayes_lfa.data.landed import Landed
+from bayes_lfa.data.catch import Catch
 from bayes_lfa.data.rates import ages_of_list, beyond_survey, check_biology
+from bayes_lfa.vpa.settings import SHARES
 from bayes_lfa.vpa.weights import with_unweighed
 
-SHARES = ("f_before_spawning", "m_before_spawning")
 
-
-def checked_catch(catch: xr.DataArray | pd.DataFrame) -> xr.DataArray:
-    array = labelled("catch", catch)
-    if set(array.dims) - set(over_draws(array)) != {"year", "age"}:
-        raise InputError(
-            f"catch has the dimensions {array.dims}. It needs year and age, and may have chain "
-            "and draw: sum over any other."
-        )
+def require_every_cell(array: xr.DataArray) -> None:
     for dim, fewest in (("year", 2), ("age", 3)):
         labels = array[dim].values
         if len(labels) < fewest:
@@ -46,23 +36,23 @@ def checked_catch(catch: xr.DataArray | pd.DataFrame) -> xr.DataArray:
     known = array.where(~beyond_oldest(array).all(over_draws(array)), 0)
     remedy = "Give a number that is at least 0, or fill it in with read_at_age's missing."
     refuse_cells("catch", known, known >= 0, remedy)
-    return array
 
 
 def chosen_ages(
-    catch: xr.DataArray, recruit_age: int | None, plus_group: int | None
-) -> tuple[xr.DataArray, list[Finding]]:
+    whole: Catch, recruit_age: int | None, plus_group: int | None
+) -> tuple[Catch, list[Finding]]:
     """The catch from `recruit_age` to `plus_group`, and a finding on what was left out."""
-    youngest, last = catch.age.values[[0, -1]].tolist()
+    catch, (youngest, last) = whole.numbers, whole.ages[[0, -1]].tolist()
     first, found = youngest, []
-    if plus_group is None and catch.attrs.get("plus_group") == last:
+    if whole.plus_group and not plus_group:
         raise InputError(f"The catch's oldest age is a plus group. Give plus_group={last}.")
-    if plus_group is not None:
+    if pooled := plus_group is not None and plus_group is not False:
         last = require_whole("plus_group", plus_group, at_least=youngest + 2, at_most=last)
-    if recruit_age is not None:
+    # Too few of an age that the survey was too early for may be landed for the catch to have it.
+    if recruit_age not in (None, whole.landed and whole.landed.incoming_age):
         first = require_whole("recruit_age", recruit_age, at_least=youngest, at_most=last - 2)
-    kept = with_plus_group(catch, last).sel(age=slice(first, None))
-    total = kept.sum(["year", "age"])
+    kept = replace(whole.over(whole.years, np.arange(first, last + 1), pooled), plus_group=pooled)
+    total = kept.numbers.sum(["year", "age"])
     refuse_cells("The whole catch", total, total > 0, "F would be 0 in every year and age.")
     if first > youngest:
         mean = catch.mean(over_draws(catch))
@@ -75,37 +65,40 @@ def chosen_ages(
             "do not count it; if it is large, lower recruit_age."
         )
         found.append(Finding("young_catch_left_out", message))
+        kept = replace(
+            kept, left_out=1 - (1 - whole.left_out) * float(1 - left.sum() / yearly.sum())
+        )
     return kept, found
 
 
-def lives_to_oldest(catch: xr.DataArray, landed: Landed) -> tuple[xr.DataArray, list[Finding]]:
+def lives_to_oldest(catch: Catch) -> tuple[Catch, list[Finding]]:
     """The catch without an oldest age that the keys offered and the landings lack."""
-    age = int(catch.age[-1])
-    if not landed.oldest_gone or landed.oldest_age != age or catch.age.size < 4:
+    age, landed = int(catch.ages[-1]), catch.landed
+    if not (landed and landed.oldest_gone) or landed.oldest_age != age or catch.ages.size < 4:
         return catch, []
     message = (
         f"The landings hold far fewer animals of age {age} than the survey's age {age - 1} would "
         f"leave, so life is taken to end at {age - 1}, and the few are counted with that age. If "
         "they live on where the fishery does not reach them, give oldest_f_ratio."
     )
-    return with_plus_group(catch, age - 1), [Finding("oldest_age_gone", message)]
+    return catch.over(catch.years, catch.ages[:-1], True), [Finding("oldest_age_gone", message)]
 
 
 def at_ages(
-    given: Mapping[str, Any],
-    catch: xr.DataArray,
-    full_catch: xr.DataArray,
-    plus_group: int | None,
+    given: Mapping[str, object],
+    catch: Catch,
+    whole: Catch,
     like: xr.DataArray,
     seed: int | None,
     ragged: bool,
-) -> tuple[dict[str, xr.DataArray], list[Finding]]:
-    """The user's values for the years and ages of `catch`, which `full_catch` was cut down to.
+) -> tuple[xr.Dataset, list[Finding]]:
+    """The user's values for the years and ages of `catch`, which `whole` was cut down to.
 
     If the catch was `ragged`, a year's own plus group lends its values to the older ages.
     """
-    years, ages, landed = catch.year.values, catch.age.values, Landed.of(full_catch)
-    arrays: dict[str, xr.DataArray] = {}
+    years, ages, landed, full_catch = catch.years, catch.ages, whole.landed, whole.numbers
+    arrays = xr.Dataset(coords={"year": years, "age": ages})
+    plus_group = int(ages[-1]) if catch.plus_group else None
     found: list[Finding] = []
     for name, value in given.items():
         along, wanted = {"year": years}, {"year": years}
@@ -127,7 +120,9 @@ def at_ages(
     return arrays, found
 
 
-def _pooled(name: str, array: xr.DataArray, catch: xr.DataArray, plus_group: int | None) -> Any:
+def _pooled(
+    name: str, array: xr.DataArray, catch: xr.DataArray, plus_group: int | None
+) -> xr.DataArray:
     """`array`, with its ages within the plus group averaged by their catch, if it has them."""
     if plus_group is None or "age" not in array.dims or array.age.max() <= plus_group:
         return array
@@ -140,6 +135,6 @@ def _pooled(name: str, array: xr.DataArray, catch: xr.DataArray, plus_group: int
     return array.where(array.age != plus_group, mean)
 
 
-def units_of(value: Any) -> dict[str, str]:
+def units_of(value: object) -> dict[str, str]:
     unit = getattr(value, "attrs", {}).get("units")
     return {"units": str(unit)} if unit else {}

@@ -1,20 +1,22 @@
 """A stock's weights and maturity at age, from a length mixture and the landings."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+import json
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
 
-from bayes_lfa.biology.animals import Animals, Maturity, is_ogive
+from bayes_lfa.biology.animals import Animals, Maturity
 from bayes_lfa.biology.population import Fit, Population
-from bayes_lfa.biology.size import WeightCurve, weight_curve
+from bayes_lfa.biology.size import WeightCurves
 from bayes_lfa.core.calendar import Calendar
 from bayes_lfa.core.errors import InputError, require_number, spans
 from bayes_lfa.core.findings import Finding, attach
 from bayes_lfa.core.rounding import FIVE_DIGITS, rounded
-from bayes_lfa.data.indices.coords import by_year
+from bayes_lfa.data.catch import Catch, Part
 from bayes_lfa.data.landed import Landed
+from bayes_lfa.vpa.index import Index
 
 MISTIMED = 0.1  # years
 YEARS_IN_PLUS_GROUP = 10  # followed one by one; the rest of life is a geometric series
@@ -23,7 +25,7 @@ YEARS_IN_PLUS_GROUP = 10  # followed one by one; the rest of life is a geometric
 def weight_at_age(
     fit: Fit,
     *,
-    weight_at_length: Mapping[str, Any],
+    weight_at_length: Mapping[str, object],
     time_of_year: float | None = None,
     plus_group: int | None = None,
     years: Iterable[int] | None = None,
@@ -48,7 +50,7 @@ def weight_at_age(
     years
         The years wanted, if not the survey's. One without a survey takes the nearest.
     """
-    curve = weight_curve(weight_at_length)
+    curve = WeightCurves.parse(weight_at_length)
     animals, about = _animals(Population.of(fit), time_of_year, plus_group, years)
     return attach(animals.weight(curve).rename("weight").assign_attrs(about), animals.findings)
 
@@ -91,7 +93,7 @@ def _animals(
     return animals, {"time_of_year": time, "since_survey": since, "grown": grown}
 
 
-def mistimed(given: Mapping[str, Any], spawning: float, landed: Landed | None) -> list[Finding]:
+def mistimed(given: Mapping[str, object], spawning: float, landed: Landed | None) -> list[Finding]:
     """Say so if `weight_at_age` or `maturity_at_age` described other animals than the spawners."""
     change, found = landed.change if landed else None, []
     before = change is not None and change.follows(None, 2001, spawning)
@@ -115,96 +117,142 @@ def mistimed(given: Mapping[str, Any], spawning: float, landed: Landed | None) -
     return found
 
 
-def from_lengths(
-    inputs: xr.Dataset,
-    population: Population | None,
-    landed: Landed | None,
-    rules: Mapping[str, Any],
-    spawning: float,
-    plus_group: bool,
-) -> tuple[dict[str, xr.DataArray], dict[str, Any], list[Finding]]:
-    """The weights and maturity that `inputs` lack, the checked `rules` behind them, and findings.
+RealAges = dict[str, list[float]]
 
-    The rules are the user's ``weight_at_length``, ``mature_stages`` and ``maturity`` by length.
+
+@dataclass(frozen=True)
+class LifeHistory:
+    """The rules by length that a stock's weights and maturity came from.
+
+    `plus_group` has the ``weight`` and ``spawning`` output of the plus group's real ages, relative
+    to one another. It is by sex, or under None.
     """
-    weight, stages, ogive = (rules[x] for x in ("weight_at_length", "mature_stages", "maturity"))
-    by_length = stages is not None or is_ogive(ogive)
-    if population is None and (by_length or (weight is not None and landed is None)):
-        raise InputError(
-            "Weight and maturity by length need the fit that aged the catch. Give fit."
+
+    weights: WeightCurves | None = None
+    maturity: Maturity | None = None
+    plus_group: Mapping[str | None, RealAges | None] = field(default_factory=dict)
+
+    @classmethod
+    def parse(cls, rules: Mapping, population: Population | None, catch: Catch) -> "LifeHistory":
+        """From the user's ``weight_at_length``, ``mature_stages`` and ``maturity`` by length."""
+        weight, stages, ogive = (
+            rules[x] for x in ("weight_at_length", "mature_stages", "maturity")
         )
-    years, ages = inputs["year"].values, inputs["age"].values
+        mature = stages is not None or ogive is not None
+        if population is None and (mature or (weight is not None and catch.landed is None)):
+            raise InputError(
+                "Weight and maturity by length need the fit that aged the catch. Give fit."
+            )
+        return cls(
+            None if weight is None else WeightCurves.parse(weight),
+            population.maturity(stages, ogive) if population and mature else None,
+        )
+
+    @classmethod
+    def read(cls, attrs: Mapping[Hashable, object]) -> "LifeHistory":
+        known = json.loads(str(attrs.get("life_history", "{}")))
+        weight, stages, ogive = map(known.get, ("weight_at_length", "mature_stages", "maturity"))
+        return cls(
+            weight and WeightCurves.parse(weight),
+            Maturity(stages and tuple(stages), ogive) if stages or ogive else None,
+            known.get("plus_group_by_sex", {None: known.get("plus_group")}),
+        )
+
+    def attrs(self) -> dict[str, str]:
+        known = self.maturity.settings() if self.maturity else {}
+        known |= {"weight_at_length": self.weights.settings()} if self.weights else {}
+        if any(self.plus_group.values()):
+            pooled = None in self.plus_group
+            known |= (
+                {"plus_group": self.real_ages} if pooled else {"plus_group_by_sex": self.plus_group}
+            )
+        return {"life_history": json.dumps(known)} if known else {}
+
+    @property
+    def real_ages(self) -> RealAges | None:
+        return self.plus_group.get(None)
+
+    def of_sex(self, sex: str) -> "LifeHistory":
+        return replace(self, plus_group={None: self.plus_group.get(sex)})
+
+
+def from_lengths(
+    rates: xr.Dataset, catch: Catch, population: Population | None, life: LifeHistory, time: float
+) -> tuple[dict[str, xr.DataArray], RealAges | None, list[Finding]]:
+    """The weights and maturity that `rates` lack, for spawning at this `time` of year."""
+    years, ages, curves, rule = catch.years, catch.ages, life.weights, life.maturity
     made: dict[str, xr.DataArray] = {}
-    used: dict[str, Any] = {}
-    curve = None if weight is None else weight_curve(weight)
-    if curve is not None:
-        used["weight_at_length"] = curve._asdict()
-        if landed is not None:
-            made["catch_weight"] = landed.weight(curve, inputs["catch_at_age"])
-    if population is None or (curve is None and not by_length):
-        return made, used, []
-    check_ages(population, ages)
-    spawners = population.at(years, ages, spawning, plus_group)
-    found, rule = spawners.findings, None
-    if curve is not None:
-        first_day = spawners if spawning == 0 else population.at(years, ages, 0.0, plus_group)
-        made["stock_weight"] = first_day.weight(curve)
-        if landed is None:  # F is then even through the year
-            made["catch_weight"] = population.at(years, ages, 0.5, plus_group).weight(curve)
-        if "maturity" in inputs:
-            made["spawning_weight"] = spawners.weight(curve)
-    if by_length:
-        rule = population.maturity(stages, ogive)
-        made["maturity"], made["spawning_weight"] = spawners.spawners(rule, curve)
-        used |= rule.settings()
-        found += population.stage_findings(rule, spawning)
-    if "stock_weight" in inputs or curve is None:  # the user's own weights serve for spawners too
-        made.pop("spawning_weight", None)
-    elif plus_group and "spawning_weight" in made:
-        used["plus_group"] = _within_plus_group(population, inputs, curve, rule, spawning)
-    made = {name: rounded(x, FIVE_DIGITS) for name, x in made.items() if name not in inputs}
-    return made, used, found
-
-
-def index_weights(
-    inputs: xr.Dataset, population: Population, curve: Mapping[str, Any], plus_group: int | None
-) -> dict[str, xr.DataArray]:
-    """Mean weights at the time of each index of biomass, for the mean of the draws."""
-    of_weight = inputs["kind"].values == "biomass"
-    if not of_weight.any():
-        return {}
-    usual, years, ages = population.typical(), inputs["year"].values, inputs["age"].values
-    weights = np.full((of_weight.size, years.size, ages.size), np.nan)
-    for i in np.flatnonzero(of_weight):
-        time = by_year(inputs["indices"], "time_of_year")[i]
-        weights[i] = usual.at(years, ages, time, plus_group is not None).weight(weight_curve(curve))
-    return {"weight_at_index": xr.DataArray(weights, dims=("index", "year", "age"))}
+    found: list[Finding] = []
+    older, own = None, "stock_weight" in rates  # the user's own weights serve for spawners too
+    if curves and catch.landed and "catch_weight" not in rates:
+        made["catch_weight"] = catch.landed.weight(curves, catch.numbers)
+    if population and (curves or rule):
+        check_ages(population, ages)
+        spawners = population.at(years, ages, time, catch.plus_group)
+        found += spawners.findings
+        if curves and not own:
+            first_day = spawners if time == 0 else population.at(years, ages, 0.0, catch.plus_group)
+            made["stock_weight"] = first_day.weight(curves)
+        if curves and not catch.landed and "catch_weight" not in rates:  # F is even all the year
+            made["catch_weight"] = population.at(years, ages, 0.5, catch.plus_group).weight(curves)
+        if rule:
+            made["maturity"], made["spawning_weight"] = spawners.spawners(rule, curves)
+            found += population.stage_findings(rule, time)
+        elif curves and "maturity" in rates:
+            made["spawning_weight"] = spawners.weight(curves)
+        if own or not curves:
+            made.pop("spawning_weight", None)
+        elif catch.plus_group and "spawning_weight" in made:
+            older = _within_plus_group(population.typical(), catch, curves, rule, time)
+    return {name: rounded(x, FIVE_DIGITS) for name, x in made.items()}, older, found
 
 
 def _within_plus_group(
-    population: Population,
-    stock: xr.Dataset,
-    curve: WeightCurve,
-    rule: Maturity | None,
-    time: float,
-) -> dict[str, list[float]]:
-    """Weight and spawning output at each real age of the plus group, as multiples of the group's.
+    usual: Population, catch: Catch, curves: WeightCurves, rule: Maturity | None, time: float
+) -> RealAges:
+    """With less fishing the group is older and heavier, which an analysis by age must allow for."""
+    animals = usual.at(catch.years, catch.ages[-1] + np.arange(YEARS_IN_PLUS_GROUP + 1), time)
+    weight = output = animals.weight(curves)
+    if rule is not None:
+        share, ripe = animals.spawners(rule, curves)
+        output = share * ripe
+    each = {"weight": weight.mean("year").values, "spawning": output.mean("year").values + 1e-300}
+    return {name: (x / x.max()).tolist() for name, x in each.items()}
 
-    With less fishing the group is older and heavier, which an analysis by age must allow for.
-    """
-    usual, years, oldest = population.typical(), stock["year"].values, int(stock["age"][-1])
-    ages = np.arange(oldest, oldest + YEARS_IN_PLUS_GROUP + 1)
-    found = []
-    for animals in (usual.at(years, ages, time), usual.at(years, ages[:1], time, True)):
-        weight = output = animals.weight(curve)
-        if rule is not None:
-            share, ripe = animals.spawners(rule, curve)
-            output = share * ripe
-        found.append([x.mean("year").values for x in (weight, output)])
-    return {
-        name: (each / pooled.clip(min=1e-300)).tolist()
-        for name, each, pooled in zip(("weight", "spawning"), *found, strict=True)
-    }
+
+def index_weights(
+    index: Index, catch: Catch, population: Population, curves: WeightCurves
+) -> xr.DataArray:
+    """Mean weights at the time of each index of biomass, for the mean of the draws."""
+    usual, years, ages = population.typical(), catch.years, catch.ages
+    weights = np.full((index.names.size, years.size, ages.size), np.nan)
+    for i in np.flatnonzero(index.kind == "biomass"):
+        time = index.time_of_year[i, : years.size]
+        weights[i] = usual.at(years, ages, time, catch.plus_group).weight(curves)
+    return xr.DataArray(weights, dims=("index", "year", "age"))
+
+
+def weight_of_part(part: Part, life: LifeHistory, rates: xr.Dataset) -> xr.DataArray:
+    """The weight of a fleet's landings or discards, by year and age."""
+    catch = part.catch
+    if life.weights and catch.landed:
+        return catch.numbers * catch.landed.weight(life.weights, catch.numbers)
+    return catch.numbers * rates.get("catch_weight", 1.0)
+
+
+def landed_share(catch: Catch, life: LifeHistory, rates: xr.Dataset) -> dict[str, xr.DataArray]:
+    """If there are discards, the share of the weight killed that is landed."""
+    if all(part.survival is None for part in catch.parts):
+        return {}
+    landed = discarded = 0 * catch.numbers
+    for part in catch.parts:
+        weight = weight_of_part(part, life, rates)
+        if part.survival is None:
+            landed = landed + weight
+        else:
+            discarded = discarded + (1 - part.survival) * weight
+    share = (landed + 1e-300) / (landed + discarded + 1e-300)
+    return {"landed_share": rounded(share.transpose(..., "year", "age").drop_attrs(), FIVE_DIGITS)}
 
 
 def check_ages(population: Population, ages: np.ndarray) -> None:

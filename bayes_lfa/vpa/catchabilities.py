@@ -1,16 +1,12 @@
 """Each index's catchability: its values over the stock of the sizes that its gear takes best."""
 
-from dataclasses import asdict
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
-from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import Finding
-from bayes_lfa.core.uncertain import Lognormal
 from bayes_lfa.data.arrays import over_draws
-from bayes_lfa.data.indices.coords import by_year, surveys_of
+from bayes_lfa.vpa.index import Index
 
 COMMON = 0.05  # the share of a survey from which an age's catchability is well enough known
 CONFLICT = 3.0  # standard errors
@@ -30,11 +26,11 @@ class Catchabilities(NamedTuple):
     log_retained: np.ndarray
 
     @classmethod
-    def of(cls, indices: xr.DataArray, gap: np.ndarray) -> "Catchabilities":
+    def of(cls, index: Index, gap: np.ndarray) -> "Catchabilities":
         """`gap` is a typical ``ln I - ln X`` by year and series, and NaN where there is none."""
-        names, q_from, years = surveys_of(indices), by_year(indices, "q_from", 0).T, indices["year"]
-        values = indices.mean(over_draws(indices)).transpose("year", "index").values
-        retained = np.log(by_year(indices, "retention", 1).T.clip(min=1e-9))
+        names, q_from = index.survey, index.q_from.T
+        values = index.values.mean(over_draws(index.values)).values.T
+        retained = np.log(index.retention.T.clip(min=1e-9))
         used, found = np.isfinite(gap), []
         for name in dict.fromkeys(names.tolist()):
             own = used & (names == name)
@@ -43,12 +39,12 @@ class Catchabilities(NamedTuple):
                 count = cells.sum(0).clip(min=1)
                 log_q, size = (np.where(cells, x, 0).sum(0) / count for x in (gap, values))
                 if (size > 0).sum() > FEWEST_AGES:  # the oldest rests on its assumed F
-                    size[np.where(size > 0, indices["min_age"].values, -1).argmax()] = 0
+                    size[np.where(size > 0, index.min_age, -1).argmax()] = 0
                 common = size >= min(COMMON * size.sum(), size.max())
                 best = common & (log_q >= log_q[common].max() + np.log(BEST))
                 weights = cells * best * size / count
                 weights /= weights.sum()
-                first = years.values[cells.any(1)][0]
+                first = index.years[cells.any(1)][0]
                 found.append((name, start or first, weights, (weights * retained).sum()))
         surveys, starts, weights, log_retained = map(np.array, zip(*found, strict=True))
         return cls(surveys, starts.astype(int), weights, log_retained)
@@ -65,22 +61,10 @@ class Catchabilities(NamedTuple):
         return self.change(gap) - self.log_retained[:, None]
 
 
-def of_the_survey(indices: xr.DataArray) -> np.ndarray:
+def of_the_survey(index: Index) -> np.ndarray:
     """The surveys that a prior on catchability is about: any that gave the lengths."""
-    from_total = np.isfinite(by_year(indices, "ageing_sd")).any(1)
-    kinds = np.broadcast_to(indices.coords.get("kind", "numbers"), from_total.shape)
-    fishing = np.char.startswith(kinds.astype(str), "cpue")
-    return surveys_of(indices)[from_total if from_total.any() else ~fishing]
-
-
-def checked_prior(given: object, inputs: xr.Dataset) -> dict[str, float] | None:
-    """The user's ``catchability``, as a run's settings keep it."""
-    if given is None:
-        return None
-    prior = Lognormal.prior("catchability", given)
-    if "indices" not in inputs or not of_the_survey(inputs["indices"]).size:
-        raise InputError('catchability needs terminal_f="tune" and the index of a survey.')
-    return asdict(prior)
+    from_total = index.from_total.any(1)
+    return index.survey[from_total if from_total.any() else ~index.commercial]
 
 
 def contradiction(scores: np.ndarray, weights: np.ndarray, evidence: str) -> list[Finding]:

@@ -8,6 +8,7 @@ from bayes_lfa.core.errors import spans
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.data.arrays import in_draws, in_years
 from bayes_lfa.vpa.cohorts import Cohorts, back_calculate
+from bayes_lfa.vpa.terminal import relative_f
 
 TAIL = 0.05  # a fault in more than this share of draws reaches a 90% band
 LIGHT = 1 / 3  # of M
@@ -20,7 +21,7 @@ def failure(code: str, flagged: np.ndarray, what: str, remedy: str) -> Iterator[
         yield Finding(code, f"{what}{in_draws(flagged)}. {remedy}", bool(flagged.mean() > TAIL))
 
 
-def terminal_f_decides(c: Cohorts, terminal: np.ndarray, mean_ages: slice) -> np.ndarray:
+def terminal_f_decides(c: Cohorts, terminal: np.ndarray, mean_ages: np.ndarray) -> np.ndarray:
     """Years in which doubling terminal F moves mean F or total numbers by over 10%."""
     some = slice(None, None, max(terminal.shape[-1] // 200, 1))
     totals = []
@@ -29,6 +30,17 @@ def terminal_f_decides(c: Cohorts, terminal: np.ndarray, mean_ages: slice) -> np
         totals.append(np.stack([n.sum(1), f[:, mean_ages].mean(1)]))
     change = np.abs(totals[1] - totals[0]) / totals[0].clip(min=1e-300)
     return np.median(change, axis=-1).max(0) > 0.1
+
+
+def dome(c: Cohorts, f: np.ndarray, recent_years: int, ages: np.ndarray) -> list[Finding]:
+    recent = relative_f(f[-recent_years - 1 : -1], c.full)
+    above = np.median(recent[: c.full], axis=-1) > 1.25
+    message = (
+        f"In recent years F at age {spans(ages[: c.full][above])} was well above that of the fully "
+        "selected ages, but in the last year it is held to terminal F. If the fishery takes "
+        "mainly those ages, give selectivity or a younger fully_selected_age."
+    )
+    return [Finding("selectivity_capped", message)] if above.any() else []
 
 
 def absurdities(

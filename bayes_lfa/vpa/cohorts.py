@@ -94,7 +94,7 @@ def solve_f(catch_per_survivor: np.ndarray, during: np.ndarray) -> np.ndarray:
     return f
 
 
-def _numbers(catch: np.ndarray, f: np.ndarray, m: np.ndarray, deaths: np.ndarray) -> np.ndarray:
+def numbers_from(catch: np.ndarray, f: np.ndarray, m: np.ndarray, deaths: np.ndarray) -> np.ndarray:
     return catch * deaths[1] * np.exp(f + m) / _catch_per_survivor(f, deaths[0])[0]
 
 
@@ -162,12 +162,14 @@ def _start_cohorts(
         return
     ages = slice(last.any(1).argmax(), None)
     assumed = np.where(last, _assumed_f(c, year, f, terminal), 1)[ages]
-    numbers = _numbers(c.catch[year, ages], assumed, c.m[year, ages], c.deaths[year, :, ages])
+    numbers = numbers_from(c.catch[year, ages], assumed, c.m[year, ages], c.deaths[year, :, ages])
     np.copyto(f[ages], assumed, where=last[ages])
     np.copyto(n[ages], numbers, where=last[ages])
 
 
-@np.errstate(over="ignore", invalid="ignore")  # a trial F may be absurd, and is then rejected
+@np.errstate(
+    over="ignore", invalid="ignore"
+)  # an F that is tried may be absurd, and is then rejected
 def back_calculate(c: Cohorts, terminal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Numbers at the start of each year, and F, from the last year's F (age, draw).
 
@@ -184,7 +186,7 @@ def back_calculate(c: Cohorts, terminal: np.ndarray) -> tuple[np.ndarray, np.nda
         row[:] = older = np.where(row > 0, row, older)
 
     n, f = np.zeros(c.catch.shape), np.zeros(c.catch.shape)
-    n[-1] = _numbers(c.catch[-1], terminal, c.m[-1], c.deaths[-1])
+    n[-1] = numbers_from(c.catch[-1], terminal, c.m[-1], c.deaths[-1])
     f[-1] = np.where(c.catch[-1] > 0, terminal, 0)
     caught, during = c.catch * c.deaths[:, 1], c.deaths[:, 0]
     # Where no catch is zero, every cohort has survivors but the oldest.

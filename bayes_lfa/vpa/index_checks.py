@@ -10,8 +10,8 @@ import xarray as xr
 from bayes_lfa.core.errors import spans
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.data.arrays import over_draws
-from bayes_lfa.data.indices.coords import by_year, surveys_of
 from bayes_lfa.vpa.checks import failure
+from bayes_lfa.vpa.index import Index
 from bayes_lfa.vpa.indices import FEWEST_YEARS
 from bayes_lfa.vpa.tuning import Tuned
 
@@ -51,16 +51,15 @@ class _Trend(NamedTuple):
 
 
 def tuning_findings(
-    tuned: Tuned, indices: xr.DataArray, catch: xr.DataArray, shrunk: bool
+    tuned: Tuned, index: Index, catch: xr.DataArray, shrunk: bool
 ) -> Iterator[Finding]:
     remedy = "Check that they follow the stock and cover its ages, and give "
     remedy += "terminal_f." if shrunk else "shrinkage = true or terminal_f."
     yield from failure(
         "tuning_failed", tuned.failed, "The indices do not settle terminal F", remedy
     )
-    years, q_from = indices["year"].values, by_year(indices, "q_from", 0).T
-    drawn = indices.copy(data=np.log(indices.values.clip(min=1e-300)))
-    logs = drawn.mean(over_draws(indices)).transpose("year", "index").values
+    years, q_from = index.years, index.q_from.T
+    logs = xr.ufuncs.log(index.values.clip(min=1e-300)).mean(over_draws(index.values)).values.T
     residuals, flat = np.full((2, *logs.shape), np.nan)
     seen = np.isfinite(tuned.typical)
     for column, start in {(j, q_from[i, j]) for i, j in np.argwhere(seen)}:
@@ -70,7 +69,7 @@ def tuning_findings(
             flat[own, column] = logs[own, column] - logs[own, column].mean()
     yield from _last_f_findings(tuned, _last_telling_year(years, residuals), catch, shrunk)
 
-    surveys, trends = surveys_of(indices), {}
+    surveys, trends = index.survey, {}
     for survey in dict.fromkeys(surveys.tolist()):
         own = surveys == survey
         if trend := _trend(years, residuals[:, own], flat[:, own], q_from[:, own]):

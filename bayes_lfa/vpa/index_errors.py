@@ -9,13 +9,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 from scipy.special import gammaincinv
 
 from bayes_lfa.core.uncertain import stream
-from bayes_lfa.data.indices.coords import by_year, surveys_of
 from bayes_lfa.vpa import reml
-from bayes_lfa.vpa.ageing_error import passing_correlation, passing_sd
+from bayes_lfa.vpa.index import Index
 from bayes_lfa.vpa.reml import LEAST_SD, PRIOR_FREEDOM, USUAL_SD
 from bayes_lfa.vpa.survey_errors import Excess, SurveyErrors
 
@@ -49,18 +47,17 @@ class IndexErrors:
     dilution: np.ndarray | float = 1.0  # what plain least squares divides a weight by
 
     @classmethod
-    def of(cls, indices: xr.DataArray, used: np.ndarray) -> "IndexErrors":
-        stated = np.log1p(by_year(indices, "cv", 0).T ** 2)
-        from_total = np.isfinite(by_year(indices, "ageing_sd").T)
+    def of(cls, index: Index, used: np.ndarray) -> "IndexErrors":
+        stated, from_total = np.log1p(np.nan_to_num(index.cv.T) ** 2), index.from_total.T
         ageing = np.zeros((*used.shape, used.shape[1]))
         if from_total.any():
-            sd = passing_sd(indices).T * from_total
-            ageing = sd[:, :, None] * passing_correlation(indices) * sd[:, None]
+            sd = index.passing_ageing_sd.T
+            ageing = sd[:, :, None] * index.passing_correlation() * sd[:, None]
         return cls(
             used=used,
-            survey=np.unique(surveys_of(indices), return_inverse=True)[1],
-            q_from=by_year(indices, "q_from", 0).T,
-            weight=by_year(indices, "index_weight", 1).T.clip(min=1e-12),
+            survey=np.unique(index.survey, return_inverse=True)[1],
+            q_from=index.q_from.T,
+            weight=index.index_weight.T.clip(min=1e-12),
             own=stated * ~from_total,
             shared=stated * from_total,
             ageing=ageing,

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,12 +10,13 @@ import xarray as xr
 from bayes_lfa.core.errors import InputError, require_choice, spans
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.data.arrays import in_years, over_draws, refuse_cells
-from bayes_lfa.data.indices.coords import KINDS, by_year, surveys_of
-from bayes_lfa.vpa.ageing_error import passing_sd
-from bayes_lfa.vpa.next_year import set_apart, with_next_year
+from bayes_lfa.data.catch import Catch
+from bayes_lfa.data.indices.coords import KINDS, by_year, require_calendar
+from bayes_lfa.vpa.index import Index
 
 Indices = xr.DataArray | Sequence[xr.DataArray]
 FEWEST_YEARS = 3
+_NOTABLE, _MUCH = 0.05, 0.25  # shares of the plus group's catch
 _BY_YEAR = {"time_of_year": np.nan, "cv": np.nan, "index_weight": 1.0, "q_from": 0.0}
 _ABOUT = (*_BY_YEAR, "retention")
 
@@ -36,7 +36,7 @@ class _Series:
 
 
 def listed(indices: Indices | None) -> list[xr.DataArray]:
-    arrays: list[Any] = [] if indices is None else [indices]
+    arrays: list = [] if indices is None else [indices]
     arrays = list(indices) if isinstance(indices, list | tuple) else arrays
     for array in arrays:
         dims = set(array.dims) if isinstance(array, xr.DataArray) else set()
@@ -52,10 +52,12 @@ def listed(indices: Indices | None) -> list[xr.DataArray]:
 
 
 def checked_indices(
-    arrays: list[xr.DataArray], catch: xr.DataArray, plus_group: bool
-) -> tuple[dict[str, xr.DataArray], list[Finding]]:
+    arrays: list[xr.DataArray], catch: Catch, whole: Catch
+) -> tuple[Index, list[Finding]]:
     """The series over the catch's years and the next, and findings on what was assumed or left."""
-    years, (first, last) = catch["year"].values, catch["age"].values[[0, -1]].tolist()
+    years, (first, last) = catch.years, catch.ages[[0, -1]].tolist()
+    for array in arrays:
+        require_calendar(array, catch.calendar)
     series = [one for array in arrays for one in _series_of(array, np.append(years, years[-1] + 1))]
     seen = np.concatenate([_years_of(array) for array in arrays])
     if not np.isin(seen, years).any():
@@ -63,42 +65,59 @@ def checked_indices(
             f"The indices are for {spans(seen)}, and the catch for {spans(years)}. Tuning needs "
             "years that have both."
         )
-    found = _unstated(series)
-    series, pooled = _within_ages(series, first, last, plus_group)
-    array = _stacked(series)
-    refuse_cells("An index", array.fillna(1), array.fillna(1) >= 0, "Leave it blank instead.")
-    time = array["time_of_year"]
+    found = [
+        *_unstated(series),
+        *(_short_of_plus_group(series, last, whole) if catch.plus_group else ()),
+    ]
+    series, pooled = _within_ages(series, first, last, catch.plus_group)
+    index = _stacked(series)
+    values = index.values
+    refuse_cells("An index", values.fillna(1), values.fillna(1) >= 0, "Leave it blank instead.")
+    time = xr.DataArray(index.time_of_year, {"index": index.names, "year": index.years})
     refuse_cells("time_of_year", time, (time >= 0) & (time <= 1), "Give a fraction of a year.")
-    array, unused = _within_reach(array, seen, first)
-    zero = (array == 0).all(over_draws(array))
-    if where := in_years(array["index"].values, zero.values, array["year"].values):
+    index, unused = _within_reach(index, seen, first)
+    zero = (index.values == 0).all(over_draws(values))
+    if where := in_years(index.names, zero.values, index.years):
         message = (
             f"An index is 0, which has no logarithm, so these values are left out: {where}. "
             "If the stock was really scarce then, give half of the smallest value, with a large cv."
         )
         found.append(Finding("index_zeros", message))
-    array = array.where(~zero & (by_year(array, "index_weight", 1) > 0))
-    counts = array.notnull().any(over_draws(array)).sum("year")
-    if (short := dict.fromkeys(array["survey"].values[counts.values < FEWEST_YEARS])).keys():
+    index = replace(index, values=index.values.where(~zero & (index.index_weight > 0)))
+    if (short := dict.fromkeys(index.survey[index.seen.sum(1) < FEWEST_YEARS])).keys():
         message = (
             f"Some of {', '.join(short)} has under {FEWEST_YEARS} values that can be used. "
             "The first only sets its catchability, so it says little or nothing."
         )
         found.append(Finding("index_short", message))
-    return set_apart(array), [*unused, *found, *pooled]
+    return index.in_years(years), [*unused, *found, *pooled]
 
 
-def _within_reach(
-    array: xr.DataArray, seen: np.ndarray, first_age: int
-) -> tuple[xr.DataArray, list[Finding]]:
+def _short_of_plus_group(series: list[_Series], last: int, whole: Catch) -> list[Finding]:
+    """A survey whose oldest age is in the plus group is compared with the whole of that group."""
+    oldest: dict[str, float] = {}
+    for one in (x for x in series if x.min_age >= last):
+        oldest[one.survey] = max(oldest.get(one.survey, 0), one.max_age)
+    caught, found = whole.numbers.groupby("age").sum(...).sel(age=slice(last, None)), []
+    for survey, age in oldest.items():
+        beyond = float(caught[caught["age"] > age].sum() / caught.sum().clip(min=1e-300))
+        if beyond > _NOTABLE:
+            message = (
+                f"The index {survey!r} ends at age {age:g}, and is compared with the whole plus "
+                f"group from age {last}. If it holds the older animals too, mark it as {age:g}+, "
+                "or give read_indices plus_group. If not, leave out its ages within the plus "
+                "group, or raise the VPA's."
+            )
+            found.append(Finding("index_lacks_plus_group", message, beyond > _MUCH))
+    return found
+
+
+def _within_reach(index: Index, seen: np.ndarray, first_age: int) -> tuple[Index, list[Finding]]:
     """After the last catch a VPA knows only its survivors, and those only for a year."""
-    years = array["year"].values
-    blind = (array["max_age"] <= first_age) | array["kind"].str.startswith("cpue")
-    array, given = array.where((array["year"] < years[-1]) | ~blind.variable), array
-    before, after = (
-        dict.fromkeys(x["survey"].values[x.isel(year=-1).notnull().any(over_draws(x))].tolist())
-        for x in (given, array)
-    )
+    years, blind = index.years, (index.max_age <= first_age) | index.commercial
+    before = dict.fromkeys(index.survey[index.seen[:, -1]].tolist())
+    after = index.survey[index.seen[:, -1] & ~blind]
+    values = np.where((years < years[-1]) | ~blind[:, None], index.values, np.nan)
     notes = []
     if (unused := np.setdiff1d(seen, years if before else years[:-1])).size:
         notes.append(
@@ -110,18 +129,8 @@ def _within_reach(
             f"The values of {', '.join(lost)} for {years[-1]} are not used. With no catch for that "
             "year, a VPA predicts neither its recruits nor its catch per unit of effort."
         )
-    return array, [Finding("index_years_unused", " ".join(notes))] * bool(notes)
-
-
-def residuals_by_survey(stock: xr.Dataset) -> xr.DataArray:
-    """A tuned stock's residuals, with each series' ``survey`` and its ``ages`` as text."""
-    if not isinstance(stock, xr.Dataset) or "index_residuals" not in stock:
-        raise InputError('This stock was not tuned. Give the result of vpa(terminal_f="tune").')
-    residuals, last = with_next_year(stock, "index_residuals"), int(stock["age"][-1])
-    bounds = zip(stock["min_age"].values, stock["max_age"].values.clip(max=last), strict=True)
-    ages = [spans(range(int(low), int(high) + 1)) for low, high in bounds]
-    survey = surveys_of(residuals)
-    return residuals.assign_coords(survey=("index", survey), ages=("index", ages))
+    index = replace(index, values=index.values.copy(data=values))
+    return index, [Finding("index_years_unused", " ".join(notes))] * bool(notes)
 
 
 def _years_of(array: xr.DataArray) -> np.ndarray:
@@ -148,6 +157,8 @@ def _series_of(array: xr.DataArray, years: np.ndarray) -> Iterator[_Series]:
         if by_age:
             for age in values["age"].values.tolist():
                 oldest = np.inf if age == array.attrs.get("plus_group") else age
+                if "max_age" in one.coords:  # which outlives a slice or a loss of attrs
+                    oldest = float(one["max_age"].sel(age=age))
                 at_age = values.sel(age=age, drop=True)
                 kept = float(one["retention"].sel(age=age)) if "retention" in one.coords else 1.0
                 its = own | {"retention": np.full(years.size, kept)}
@@ -214,26 +225,24 @@ def _within_ages(
     return kept, [Finding("index_ages_outside", message)] * bool(notes)
 
 
-def _stacked(series: list[_Series]) -> xr.DataArray:
+def _stacked(series: list[_Series]) -> Index:
     names = [one.name for one in series]
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f"Two indices are called {name!r}. Give each its own name.")
     array = xr.concat(xr.broadcast(*(x.values for x in series)), "index")
     array = array.transpose(..., "index", "year").drop_attrs().assign_coords(index=names)
-    labels = {
-        "survey": [x.survey for x in series],
-        "kind": [x.kind or KINDS[0] for x in series],
-        "min_age": [float(x.min_age) for x in series],
-        "max_age": [float(x.max_age) for x in series],
-    }
-    array = array.assign_coords({name: ("index", values) for name, values in labels.items()})
     about = {key: np.array([x.about[key] for x in series]) for key in _ABOUT}
     about["time_of_year"] = np.nan_to_num(about["time_of_year"])  # unknown is the year's start
-    if (from_total := np.array([[x.from_total] for x in series])).any():
-        logs = array.copy(data=np.log(array.values.clip(min=1e-300)))
-        spread = logs.std(over_draws(logs), skipna=False).fillna(0).values
-        about["ageing_sd"] = np.where(from_total, spread, np.nan)
-    array = array.assign_coords({key: (("index", "year"), x) for key, x in about.items()})
-    if from_total.any():
-        array.coords["passing_ageing_sd"] = ("index", "year"), passing_sd(array) * from_total
-    return array
+    logs = array.copy(data=np.log(array.values.clip(min=1e-300)))
+    spread = logs.std(over_draws(logs), skipna=False).fillna(0).values
+    return Index(
+        values=array,
+        ahead=True,
+        survey=np.array([x.survey for x in series]),
+        kind=np.array([x.kind or KINDS[0] for x in series]),
+        min_age=np.array([float(x.min_age) for x in series]),
+        max_age=np.array([float(x.max_age) for x in series]),
+        ageing_sd=np.where([[x.from_total] for x in series], spread, np.nan),
+        passing_ageing_sd=np.zeros(spread.shape),
+        **about,
+    ).with_passing_sd()

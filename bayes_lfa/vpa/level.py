@@ -1,14 +1,15 @@
 """The stock's absolute size: what the length model says of it, and what it rests on."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
-from bayes_lfa.biology.population import Fit, components_of
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.core.rounding import FOUR_DIGITS, rounded
 from bayes_lfa.data.arrays import flatten, over_draws
+from bayes_lfa.data.catch import Catch
 from bayes_lfa.vpa.cohorts import Draws, of_draws
 
 SAME_INPUT = 0.05  # on the log scale, within which M and the catch are those that the fit had
@@ -16,6 +17,7 @@ SAME_INPUT = 0.05  # on the log scale, within which M and the catch are those th
 # little, that size follows small faults in the model, and the penalty fades fast.
 VAGUE_SD = 0.5
 LEAST_SD = 0.01
+_ABOUT = ("min_age", "max_age", "m", "m_slope", "sd")
 SOURCES = {
     "data": "the data",
     "growth": "the priors on growth",
@@ -37,17 +39,6 @@ class ExpectedSize:
     log_numbers: np.ndarray  # (year, draw), and NaN beyond the fit's years
     sd: float
 
-    @classmethod
-    def of(cls, inputs: xr.Dataset, like: xr.DataArray) -> "ExpectedSize | None":
-        """For each draw's own M."""
-        if "expected_numbers" not in inputs:
-            return None
-        given, first = inputs["expected_numbers"], int(inputs["age"][0])
-        about, m = given.attrs, inputs["natural_mortality"].mean(["year", "age"])
-        log = np.log(given) + about["m_slope"] * np.log(m / about["m"])
-        ages = slice(int(about["min_age"]) - first, int(about["max_age"]) - first + 1)
-        return cls(ages, flatten(log, like, year=inputs.sizes["year"]), float(about["sd"]))
-
     def typical(self) -> "ExpectedSize":
         return replace(self, log_numbers=self.log_numbers.mean(-1, keepdims=True))
 
@@ -59,45 +50,87 @@ class ExpectedSize:
         return gap.sum(0, keepdims=True) / np.isfinite(self.log_numbers[:, 0]).sum() / self.sd
 
 
-def expected_numbers(
-    fit: Fit, inputs: xr.Dataset, whole_catch: xr.DataArray, plus_group: bool
-) -> dict[str, xr.DataArray]:
-    """The length model's numbers at the VPA's median M, as their geometric mean over the ages from
-    the commonest in the catch. There are none unless it was fitted to this catch and this M.
+@dataclass(frozen=True, eq=False)
+class ExpectedNumbers:
+    """The length model's geometric mean `numbers` of some ages, by draw and year, at M = `m`.
+
+    `m_slope` is their change with M on the log scale, and `priors` the share of what is known of
+    them that comes from each of the model's priors.
     """
-    parts, years, ages = components_of(fit), inputs["year"].values, inputs["age"].values
-    if not {"numbers", "draw"} <= {*parts, *parts.dims}:
-        return {}
-    if not (years := years[np.isin(years, parts["year"])]).size:
-        return {}
-    parts = parts.isel(sample=[np.argmax(parts["year"].values == year) for year in years])
-    parts = parts.swap_dims(sample="year")
-    last = min(int(ages[-1]), int(parts["age"].max()))
-    caught = inputs["catch_at_age"].sel(age=slice(None, last - 1))
-    first = int(caught.groupby("age").sum(...).idxmax("age"))
-    parts = parts.isel(component=(parts["age"] >= first) & ((parts["age"] <= last) | plus_group))
-    parts["age"] = parts["age"].clip(max=last)
-    m = inputs["natural_mortality"]
-    if not _fitted_to(parts, m, whole_catch):
-        return {}
-    log, slope = xr.ufuncs.log(parts["numbers"].groupby("age").sum()).mean("age"), 0.0
-    if "natural_mortality_factor" in parts:
-        factor = xr.ufuncs.log(parts["natural_mortality_factor"])
-        slope = float(xr.cov(log.mean("year"), factor) / factor.var(ddof=1))
-        log = log - slope * factor
-    sd = float(log.mean("year").std())
-    about = {
-        "min_age": first,
-        "max_age": last,
-        "m": float(m.mean(["year", "age"]).median()),
-        "m_slope": slope,
-        "sd": max(sd * (sd / VAGUE_SD) ** 2, LEAST_SD),
-    }
-    about |= {key: x for key, x in parts.attrs.items() if key.startswith("level_from_")}
-    numbers = rounded(np.exp(log).reset_coords(drop=True), FOUR_DIGITS)
-    return {
-        "expected_numbers": numbers.reindex(year=inputs["year"]).drop_attrs().assign_attrs(about)
-    }
+
+    numbers: xr.DataArray
+    min_age: int
+    max_age: int
+    m: float
+    m_slope: float
+    sd: float
+    priors: dict[str, float]
+
+    @classmethod
+    def of(
+        cls, parts: xr.Dataset, catch: Catch, whole: Catch, m: xr.DataArray
+    ) -> "ExpectedNumbers | None":
+        """From a fit's components, for the ages from the commonest in the catch.
+
+        There are none unless it was fitted to the `whole` of this catch, and to this M.
+        """
+        years = catch.years[np.isin(catch.years, parts["year"])]
+        if not ({"numbers", "draw"} <= {*parts, *parts.dims} and years.size):
+            return None
+        parts = parts.isel(sample=[np.argmax(parts["year"].values == year) for year in years])
+        parts = parts.swap_dims(sample="year")
+        last = min(int(catch.ages[-1]), int(parts["age"].max()))
+        caught = catch.numbers.sel(age=slice(None, last - 1))
+        first = int(caught.groupby("age").sum(...).idxmax("age"))
+        kept = (parts["age"] >= first) & ((parts["age"] <= last) | catch.plus_group)
+        parts = parts.isel(component=kept)
+        parts["age"] = parts["age"].clip(max=last)
+        m = m.mean("sex") if "sex" in m.dims else m
+        if not _fitted_to(parts, m, whole.numbers):
+            return None
+        log, slope = xr.ufuncs.log(parts["numbers"].groupby("age").sum()).mean("age"), 0.0
+        if "natural_mortality_factor" in parts:
+            factor = xr.ufuncs.log(parts["natural_mortality_factor"])
+            slope = float(xr.cov(log.mean("year"), factor) / factor.var(ddof=1))
+            log = log - slope * factor
+        sd = float(log.mean("year").std())
+        numbers = rounded(xr.ufuncs.exp(log).reset_coords(drop=True), FOUR_DIGITS)
+        return cls(
+            numbers.reindex(year=catch.years).drop_attrs(),
+            first,
+            last,
+            float(m.mean(["year", "age"]).median()),
+            slope,
+            max(sd * (sd / VAGUE_SD) ** 2, LEAST_SD),
+            _priors_in(parts.attrs),
+        )
+
+    @classmethod
+    def read(cls, stock: xr.Dataset) -> "ExpectedNumbers | None":
+        if (given := stock.get("expected_numbers")) is None:
+            return None
+        about = {x: np.asarray(given.attrs[x]).item() for x in _ABOUT}
+        return cls(given.drop_attrs(), priors=_priors_in(given.attrs), **about)
+
+    def variables(self) -> dict[str, xr.DataArray]:
+        about = {x: getattr(self, x) for x in _ABOUT}
+        about |= {f"level_from_{name}": x for name, x in self.priors.items()}
+        return {"expected_numbers": self.numbers.assign_attrs(about)}
+
+    def penalty(self, rates: xr.Dataset, like: xr.DataArray) -> ExpectedSize:
+        """For each draw's own M."""
+        m, first = (
+            rates.get("natural_mortality_by_sex", rates["natural_mortality"]),
+            rates["age"][0],
+        )
+        m = m.mean({"sex", "year", "age"} & {*m.dims})
+        log = xr.ufuncs.log(self.numbers) + self.m_slope * xr.ufuncs.log(m / self.m)
+        ages = slice(self.min_age - int(first), self.max_age - int(first) + 1)
+        return ExpectedSize(ages, flatten(log, like, year=rates.sizes["year"]), self.sd)
+
+
+def _priors_in(attrs: Mapping[Hashable, float]) -> dict[str, float]:
+    return {x: float(attrs[key]) for x in SOURCES if (key := f"level_from_{x}") in attrs}
 
 
 def _fitted_to(parts: xr.Dataset, m: xr.DataArray, catch: xr.DataArray) -> bool:
@@ -111,12 +144,14 @@ def _fitted_to(parts: xr.Dataset, m: xr.DataArray, catch: xr.DataArray) -> bool:
     )
 
 
-def with_length_model(shares: dict[str, float], inputs: xr.Dataset) -> dict[str, float]:
+def with_length_model(
+    shares: dict[str, float], expected: ExpectedNumbers | None
+) -> dict[str, float]:
     """The tuning's `shares`. What it takes as data rests in part on the length model's priors."""
-    about = inputs["expected_numbers"].attrs if "expected_numbers" in inputs else {}
-    moved = {name: shares["data"] * about.get(f"level_from_{name}", 0.0) for name in SOURCES}
+    priors = expected.priors if expected else {}
+    moved = {name: shares["data"] * priors.get(name, 0.0) for name in SOURCES}
     moved["data"] = -sum(moved.values())
-    return {name: max(shares.get(name, 0.0) + float(moved[name]), 0.0) for name in SOURCES}
+    return {name: max(shares.get(name, 0.0) + moved[name], 0.0) for name in SOURCES}
 
 
 def level_sources(stock: xr.Dataset) -> dict[str, float]:

@@ -1,12 +1,14 @@
-"""Whether a catch's oldest age behaves like a plus group that was not marked as one."""
+"""Whether a catch's oldest age is a plus group that is not marked, or is marked and is none."""
 
 import numpy as np
 import xarray as xr
 
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.data.arrays import over_draws
+from bayes_lfa.data.catch import Catch
 
 _FEWEST_YEARS = 4
+_MANY = 0.1
 _SURE = 2.5  # standard errors
 
 
@@ -46,3 +48,20 @@ def unmarked_plus_group(catch: xr.DataArray, m: float, ratio: float) -> list[Fin
         "plus_group = false if no older animals are counted in it."
     )
     return [Finding("plus_group_unmarked", message, untrustworthy=True)]
+
+
+def short_lived_plus_group(whole: Catch, catch: Catch, m: xr.DataArray) -> list[Finding]:
+    """Say so if a plus group is only the length model's last age and a part of the next."""
+    landed, age = whole.landed, int(catch.ages[-1])
+    if not (catch.plus_group and landed) or landed.survey_plus_group is not None:
+        return []
+    if age < max(landed.survey_ages) or landed.oldest_age == max(landed.survey_ages):
+        return []
+    outliving = float(np.exp(-m.isel(age=-1).mean() * (landed.oldest_age - catch.ages[0])))
+    message = (
+        f"The plus group from age {age} is taken to live for ever, but in the length model no "
+        f"animal outlives part of age {landed.oldest_age}. Unfished, {outliving:.0%} of recruits "
+        "would reach that age. If they then die, F and %SPR are wrong: leave plus_group out of the "
+        "VPA. If they live on, give the length model a plus_group too."
+    )
+    return [Finding("plus_group_unsuited", message, untrustworthy=outliving > _MANY)]

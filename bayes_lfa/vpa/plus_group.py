@@ -1,5 +1,7 @@
 """A catch whose plus group starts at different ages in different years."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -8,22 +10,26 @@ from bayes_lfa.core.findings import Finding
 from bayes_lfa.core.uncertain import stream
 from bayes_lfa.data.arrays import in_years, over_draws
 from bayes_lfa.data.by_age.ages import beyond_oldest
+from bayes_lfa.data.catch import Catch
 
 DONORS = 6  # the nearest years that have the older ages
 
 
 def with_one_plus_group(
-    catch: xr.DataArray, plus_group: int | None, like: xr.DataArray, seed: int | None
-) -> tuple[xr.DataArray, list[Finding]]:
+    whole_catch: Catch, plus_group: int | None, like: xr.DataArray, seed: int | None
+) -> tuple[Catch, list[Finding]]:
     """Where a year's oldest ages are blank, its last age holds them.
 
     If that is under `plus_group`, it is shared out as in a nearby year, which each draw chooses.
     """
+    catch = whole_catch.numbers
     blank = beyond_oldest(catch).all(over_draws(catch)).transpose("year", "age").values
     if not blank.any():
-        return catch, []
+        return whole_catch, []
     years, ages, last = catch["year"].values, catch["age"].values, (~blank).sum(1) - 1
     where = in_years((f"{age}+" for age in ages), ages[:, None] == ages[last], years)
+    if whole_catch.parts or whole_catch.sexes:
+        raise InputError(f"A catch by fleet or sex needs one plus group, but has {where}. Pool it.")
     if plus_group is None:
         raise InputError(
             f"The catch's oldest ages are blank in some years, as if its plus group changed: "
@@ -35,8 +41,9 @@ def with_one_plus_group(
     short = np.flatnonzero(ages[last] < plus_group)
     whole = np.flatnonzero(ages[last] >= min(plus_group, ages[last].max()))
     if not short.size:
-        return catch, [Finding("plus_group_changes", f"{message}All are pooled from {plus_group}.")]
-    values = (like + catch).transpose(..., "year", "age").assign_attrs(catch.attrs)
+        message += f"All are pooled from {plus_group}."
+        return replace(whole_catch, numbers=catch), [Finding("plus_group_changes", message)]
+    values = (like + catch).transpose(..., "year", "age")
     rng = stream(seed, "plus group")
     for row in short:
         donors = whole[np.argsort(np.abs(whole - row), kind="stable")[:DONORS]]
@@ -52,4 +59,4 @@ def with_one_plus_group(
         f"{', one for each draw' * bool(like.dims)}. With plus_group = {ages[last].min()}, nothing "
         "would be filled in."
     )
-    return values, [Finding("plus_group_changes", message)]
+    return replace(whole_catch, numbers=values), [Finding("plus_group_changes", message)]

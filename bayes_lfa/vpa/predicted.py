@@ -8,8 +8,9 @@ import xarray as xr
 from bayes_lfa.biology.seasons import spared
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.data.arrays import flatten
-from bayes_lfa.data.indices.coords import by_year
 from bayes_lfa.vpa.cohorts import Cohorts, Draws, of_draws
+from bayes_lfa.vpa.index import Index
+from bayes_lfa.vpa.stock import Inputs, spawning_weight
 
 RECENT_RECRUITS = 5  # years, whose mean is taken for recruits that have not yet entered
 
@@ -79,7 +80,7 @@ class Series:
     per_animal: np.ndarray  # (year, age, draw or 1): what one animal adds to the index
     by_weight: bool = False
     commercial: bool = False
-    fished: float | None = None  # the share of F before `time`, if not by the seasons
+    fished: np.ndarray | None = None  # the share of F before `time`, if not by the seasons
 
     def of(self, c: Cohorts, entry: float) -> Predicted:
         """The function from N and F, as (year, age, draw), to the index by year and draw."""
@@ -93,7 +94,9 @@ class Series:
         elif self.low == 0 < self.high:
             per_animal[:, 0] = 0
         seasons = c.seasons.of_ages(ages)
-        shares = seasons.taken_by(self.time, m) if self.fished is None else (1.0, self.fished)
+        shares = (
+            seasons.taken_by(self.time, m) if self.fished is None else (1.0, self.fished[:, ages])
+        )
         taken, acted = (x + np.zeros((len(m), 1, 1)) for x in shares)
         leads = range(max(-self.high, 1), 1 - self.low)
         younger = {lead: self._younger(lead, c.m[:, 0]) for lead in leads}
@@ -113,49 +116,42 @@ def last_repeated(caught: int, seen: int) -> np.ndarray:
     return np.arange(seen).clip(max=caught - 1)
 
 
-def series_of(
-    inputs: xr.Dataset,
-    indices: xr.DataArray,
-    like: xr.DataArray,
-    spawning: float,
-    fished: float | None,
-) -> list[Series]:
-    """Each series of a stock's indices. `spawning` and `fished` time an index of SSB."""
-    sizes = {dim: inputs.sizes[dim] for dim in ("year", "age")}
-    years = last_repeated(sizes["year"], indices.sizes["year"])
-    times, first, found = by_year(indices, "time_of_year", 0), int(inputs["age"][0]), []
-    for i, name in enumerate(indices["index"].values.tolist()):
-        one = inputs.isel(index=i)
-        kind = str(np.asarray(one.coords.get("kind", "numbers")))
-        per_animal = _per_animal(one, kind)
+def series_of(inputs: Inputs, index: Index) -> list[Series]:
+    years, first, found = last_repeated(inputs.years.size, index.years.size), inputs.ages[0], []
+    rates, spawning = inputs.rates, inputs.settings.m_before_spawning
+
+    def flat(values: xr.DataArray) -> np.ndarray:
+        by_draw = inputs.draws if "draw" in values.dims else xr.DataArray(0.0)
+        return flatten(values, by_draw, year=inputs.years.size, age=inputs.ages.size)[years]
+
+    for i, (name, kind) in enumerate(zip(index.names.tolist(), index.kind, strict=True)):
+        per_animal = _per_animal(rates.isel(index=i, missing_dims="ignore"), kind, spawning)
         if per_animal is None:
             needed = {"ssb": "maturity and weights", "cpue biomass": "catch_weight"}
             raise InputError(
                 f"The index {name!r} is of {kind}, so the VPA needs "
                 f"{needed.get(kind, 'stock_weight')}. Give that, or weight_at_length."
             )
-        time = np.full(years.size, spawning) if kind == "ssb" else times[i]
-        by_draw = like if "draw" in per_animal.dims else xr.DataArray(0.0)
-        found.append(
-            Series(
-                low=int(one["min_age"]) - first
-                if kind != "ssb"
-                else max(int(one["min_age"]) - first, 0),
-                high=int(one["max_age"]) - first,
-                time=time[:, None, None],
-                per_animal=flatten(per_animal, by_draw, **sizes)[years],
-                by_weight=kind == "biomass",
-                commercial=kind.startswith("cpue"),
-                fished=fished if kind == "ssb" else None,
-            )
-        )
+        low, time, fished = int(index.min_age[i] - first), index.time_of_year[i], None
+        if kind == "ssb":
+            low, time = max(low, 0), np.full(years.size, spawning)
+            share = rates.get("f_before_spawning", inputs.settings.f_before_spawning)
+            fished = None if share is None else flat(xr.DataArray(share))
+        high, time, each = int(index.max_age[i] - first), time[:, None, None], flat(per_animal)
+        found.append(Series(low, high, time, each, kind == "biomass", index.commercial[i], fished))
     return found
 
 
-def _per_animal(stock: xr.Dataset, kind: str) -> xr.DataArray | None:
-    if kind == "ssb":
-        weight = stock.get("spawning_weight", stock.get("stock_weight"))
-        return None if weight is None or "maturity" not in stock else weight * stock["maturity"]
+def _per_animal(rates: xr.Dataset, kind: str, spawning: float) -> xr.DataArray | None:
+    if kind == "ssb" and "maturity" in rates:
+        output = spawning_weight(rates) * rates["maturity"]
+        if "m_before_spawning" not in rates:
+            return output
+        sooner = spawning - rates["m_before_spawning"]
+        return output * xr.ufuncs.exp(sooner * rates["natural_mortality"])
     if kind == "biomass":
-        return stock.get("weight_at_index", stock.get("stock_weight"))
-    return stock.get("catch_weight") if kind == "cpue biomass" else xr.DataArray(1.0)
+        return rates.get("weight_at_index", rates.get("stock_weight"))
+    if kind == "cpue biomass":
+        weight = rates.get("catch_weight")
+        return None if weight is None else weight * rates.get("landed_share", 1)
+    return None if kind == "ssb" else xr.DataArray(1.0)

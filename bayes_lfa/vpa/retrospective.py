@@ -9,8 +9,9 @@ import xarray as xr
 from bayes_lfa.core.causes import by_cause
 from bayes_lfa.core.errors import InputError, require_whole, spans
 from bayes_lfa.core.findings import Finding, announce, attach, findings
-from bayes_lfa.vpa.next_year import without_last
-from bayes_lfa.vpa.run import TOTALS, inputs_of, run
+from bayes_lfa.vpa.border import stock_of
+from bayes_lfa.vpa.solve import solve
+from bayes_lfa.vpa.stock import TOTALS
 
 REVISION = 1.3  # a factor, up or down, that is worth a warning
 OVERSTATED = 0.5  # Mohn's rho, from which a projection is unfit for advice
@@ -37,7 +38,9 @@ def retrospective(stock: xr.Dataset, *, peels: int = 5) -> xr.Dataset:
         and ``ssb``, by ``peel`` (0 is the full run), draw and year; ``mohns_rho`` by ``quantity``
         and draw.
     """
-    inputs, settings = inputs_of(stock)
+    own = stock_of(stock)
+    own.require_unbroken("A retrospective")
+    settings = own.settings
     most = stock.sizes["year"] - settings.recent_years - 1
     if require_whole("peels", peels, at_least=1) > most:
         raise InputError(
@@ -53,13 +56,13 @@ def retrospective(stock: xr.Dataset, *, peels: int = 5) -> xr.Dataset:
         )
         found.append(Finding("retrospective_untuned", message))
     for peel in range(int(peels) + 1):
-        # A stock whose draws were thinned is tuned again, to share its noise with the peels.
-        again = peel or settings.terminal_f == "tune"
-        result = run(without_last(inputs, peel), settings) if again else stock
-        for fault in (f for f in findings(result) if peel and f.untrustworthy):
-            faults.setdefault(fault.code, {})[int(result.year[-1])] = fault
-        totals = result[[name for name in TOTALS if name in result]]
-        runs.append(totals.assign(numbers=result.numbers_at_age.sum("age")))
+        # Even the full run is solved again, as its draws may be thinned or its inputs changed.
+        result = solve(own.in_years(own.years[: own.years.size - peel]))
+        for fault in (f for f in result.findings if peel and f.untrustworthy):
+            faults.setdefault(fault.code, {})[int(result.years[-1])] = fault
+        totals = result.estimates[[name for name in TOTALS if name in result.estimates]]
+        numbers = result.estimates["numbers_at_age"].sum("age")
+        runs.append(totals.assign(numbers=numbers.assign_attrs(totals["recruits"].attrs)))
     found += _in_peels(faults, stock)
     table = xr.concat(runs, pd.RangeIndex(len(runs), name="peel"), join="outer")
     ends = [part.isel(year=-1) for part in runs[1:]]

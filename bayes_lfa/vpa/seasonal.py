@@ -13,11 +13,10 @@ from bayes_lfa.biology.mortality import (
 from bayes_lfa.core.errors import InputError, require_choice, require_number
 from bayes_lfa.core.findings import Finding, announce, attach
 from bayes_lfa.core.uncertain import Lognormal, stream
-from bayes_lfa.data.arrays import DEFAULT_DRAWS, draws_of, flatten, unflatten
+from bayes_lfa.data.arrays import DEFAULT_DRAWS, draws_of, flatten, product_units, unflatten
 from bayes_lfa.data.tables import Table, read_columns
 from bayes_lfa.vpa import checks
 from bayes_lfa.vpa.cohorts import solve_f
-from bayes_lfa.vpa.run import product_units
 
 _DAYS_IN_YEAR = 365
 _FROM_LENGTHS = ("mean_length", "first_length", "linf", "k")

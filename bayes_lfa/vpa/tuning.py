@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import Finding
@@ -17,6 +16,7 @@ from bayes_lfa.core.threads import chunks, in_threads
 from bayes_lfa.core.uncertain import Lognormal, stream
 from bayes_lfa.vpa.catchabilities import Catchabilities, contradiction, of_the_survey
 from bayes_lfa.vpa.cohorts import of_draws
+from bayes_lfa.vpa.index import Index
 from bayes_lfa.vpa.index_errors import IndexErrors
 from bayes_lfa.vpa.problem import Problem, centre, side_by_side
 from bayes_lfa.vpa.reml import Linearised
@@ -135,7 +135,7 @@ class Tuned(NamedTuple):
 
 
 def _pilot(
-    problem: Problem, indices: xr.DataArray, observed: np.ndarray, catchability: Lognormal | None
+    problem: Problem, index: Index, observed: np.ndarray, catchability: Lognormal | None
 ) -> tuple[_Fit, np.ndarray]:
     """Fit the centre of the draws, and estimate the variances that every draw will use."""
     c, free = problem.cohorts, problem.rule.how == "free"
@@ -144,7 +144,7 @@ def _pilot(
         log_f = np.log(recent(c, np.array([0.5]), problem.rule.years)[:-1].clip(min=1e-8))
     log_f = np.vstack([log_f, np.zeros((int(bool(problem.oldest_sd)), 1))])
     seen, _, _, f, _ = problem.outcome(log_f)
-    errors = IndexErrors.of(indices, np.isfinite(observed - seen)[..., 0])
+    errors = IndexErrors.of(index, np.isfinite(observed - seen)[..., 0])
     shrunk = problem.shrinkage is not None
     if errors.freedom.sum() <= problem.levels * (not shrunk):
         raise InputError(
@@ -156,8 +156,8 @@ def _pilot(
             problem = replace(problem, shrinkage=problem.shrinkage.estimated(c, f))
         known = None
         if catchability is not None:
-            every = Catchabilities.of(indices, (observed - seen)[..., 0])
-            known = every.among(np.isin(every.surveys, of_the_survey(indices))), catchability
+            every = Catchabilities.of(index, (observed - seen)[..., 0])
+            known = every.among(np.isin(every.surveys, of_the_survey(index))), catchability
         fit = _Fit(problem, errors, observed, known)
         log_f = fit.solve(log_f, 0.03).x
         seen, _, _, f, _ = problem.outcome(log_f)
@@ -209,14 +209,14 @@ def _level_sources(fit: _Fit, log_f: np.ndarray, influence: np.ndarray) -> dict[
 
 def tune(
     problem: Problem,
-    indices: xr.DataArray,
+    index: Index,
     observed: np.ndarray,
     noisy: bool,
     seed: int | None,
     catchability: Lognormal | None = None,
 ) -> Tuned:
     """Fit each draw to `observed`, the log indices as (year, series, draw)."""
-    pilot, start = _pilot(problem.typical(), indices, centre(observed), catchability)
+    pilot, start = _pilot(problem.typical(), index, centre(observed), catchability)
     problem, errors = replace(problem, shrinkage=pilot.problem.shrinkage), pilot.errors
     draws, at_start = problem.cohorts.catch.shape[-1], pilot.problem.outcome(start)
     target = observed + np.zeros(draws)

@@ -11,7 +11,10 @@ def simulated():
         years, ages = np.arange(2000, 2004), np.arange(1, oldest + 1)
         pattern = np.minimum(1, (ages / 4) ** 3) if selectivity is None else np.array(selectivity)
         f_at_age = xr.DataArray(f * pattern, {"age": ages})
-        numbers = np.exp(-(f_at_age + m).shift(age=1, fill_value=0).cumsum("age"))
+        lived = np.arange(1, oldest + 1 + 24 * plus)  # the survey catches a plus group's real ages
+        z = m + f_at_age.values[lived.clip(max=oldest) - 1]
+        alive = np.exp(z - z.cumsum())
+        numbers = f_at_age.copy(data=np.add.reduceat(alive, ages - 1))
         ones = xr.DataArray(np.ones(len(years)), {"year": years})
         if draws:
             ones = ones.expand_dims(chain=[0], draw=range(draws))
@@ -26,9 +29,9 @@ def simulated():
             },
             attrs={"plus_group": oldest} if plus else {},
         )
-        fitted = np.array([1, 2, 3, *range(3, oldest + 1)])  # age 3 is in both stages
+        fitted = np.array([1, 2, 3, *lived[2:]])  # age 3 is in both stages
         age = xr.DataArray(fitted, dims="component")
-        share = numbers.values[fitted - 1] * np.where(fitted == 3, 0.5, 1)
+        share = alive[fitted - 1] * np.where(fitted == 3, 0.5, 1)
         mean = 32 * (1 - np.exp(-k * (age + 0.6 + 0.3)))
         population = xr.Dataset(
             {
@@ -41,7 +44,7 @@ def simulated():
             attrs={"length_unit": "mm"},
         ).assign_coords(
             age=age,
-            stage=("component", ["male"] * 3 + ["female"] * (oldest - 2)),
+            stage=("component", ["male"] * 3 + ["female"] * (lived.size - 2)),
             time_of_year=("year", np.full(len(years), 0.6)),
         )
         return stock, population

@@ -7,6 +7,7 @@ import xarray as xr
 from vpa.surveyed import AGES, BIOLOGY, MATURE, WEIGHT, YEARS, rows, simulated, streaks
 
 import bayes_lfa as lfa
+from bayes_lfa.vpa.index import Index
 from bayes_lfa.vpa.index_errors import IndexErrors
 from bayes_lfa.vpa.reml import Linearised
 from bayes_lfa.vpa.survey_errors import Excess
@@ -30,9 +31,11 @@ def errors_of(values, **coords):
     """The errors of one survey, whose values end in the axes (index, year)."""
     dims = ("draw", "index", "year")[-values.ndim :]
     count = values.shape[-2]
-    labels = {"index": np.arange(count), "survey": ("index", ["trawl"] * count)}
-    indices = xr.DataArray(values, labels | coords, dims)
-    return IndexErrors.of(indices, np.ones(values.shape[:-3:-1], bool))
+    labels = {"index": np.arange(count), "year": np.arange(values.shape[-1])}
+    labels |= {"survey": ("index", ["trawl"] * count)}
+    ages = {"min_age": ("index", labels["index"]), "max_age": ("index", labels["index"])}
+    stock = xr.Dataset({"indices": xr.DataArray(values, labels | ages | coords, dims)})
+    return IndexErrors.of(Index.of(stock), np.ones(values.shape[:-3:-1], bool))
 
 
 def estimate(errors, residuals, slopes=()):

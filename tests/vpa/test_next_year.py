@@ -29,14 +29,14 @@ def test_it_is_predicted_from_the_survivors_and_the_last_f(kind):
     n, catch = simulated(np.random.default_rng(0), F)
     time = np.where((YEARS == 2020) & (kind != "ssb"), 0.7, 0.25)
     alive = n * np.exp(-time[:, None] * (M + np.outer(F, SELECTED)))
-    worth = {"numbers": np.ones(7), "biomass": WEIGHT, "ssb": WEIGHT * MATURE}.get(kind)
-    table = rows(alive if worth is None else alive[:, 1:] @ worth[1:], 2020)
+    each = {"numbers": np.ones(7), "biomass": WEIGHT, "ssb": WEIGHT * MATURE}.get(kind)
+    table = rows(alive if each is None else alive[:, 1:] @ each[1:], 2020)
     table["time_of_year"] = time[table.year - 1990]
-    what = ("numbers", None) if worth is None else (kind, (2, 7))
+    what = ("numbers", None) if each is None else (kind, (2, 7))
     stock = tuned(catch, table, *what, f_before_spawning=0.25, m_before_spawning=0.25)
     assert stock.year.values.tolist() == catch.index.tolist()
     assert stock.time_of_year.dims == ("index",)
-    assert stock.next_index_residuals.count() == (6 if worth is None else 1)
+    assert stock.next_index_residuals.count() == (6 if each is None else 1)
     assert abs(stock.next_index_residuals).max() < 1e-3
     assert stock.mean_f[-1] == pytest.approx(0.7, rel=1e-3)
     assert not said(stock)

@@ -63,7 +63,6 @@ def test_shares_before_spawning_by_year_and_age(project):
         stock = assess(truth, f_before_spawning=f, m_before_spawning=m)
         ssb = (truth.n * np.exp(-f * truth.f - m * 0.3) * WEIGHT * MATURITY).sum("age")
         assert stock.ssb.values == pytest.approx(ssb.values, rel=1e-6)
-        assert ("spawning_share_varies" in codes(stock)) == bool(f.std() > 1e-9)
         assert lfa.retrospective(stock, peels=1).ssb[0].values == pytest.approx(ssb.values)
     with pytest.raises(lfa.InputError, match=r"m_before_spawning is 25 at year 2000, age 1"):
         assess(truth, m_before_spawning=100 * m)

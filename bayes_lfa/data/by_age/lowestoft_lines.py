@@ -81,6 +81,15 @@ class Lines:
         require_years(np.array([last, first]), self.where)
         return self._range(first, last, "years")
 
+    def take_plus(self) -> bool:
+        """Whether the next line's second number is marked as a plus group. The mark is removed."""
+        if not self:
+            return False
+        number, line = self.lines[self.at]
+        plain, marks = re.subn(r"^(\s*\d+[\s,;]+\d+)\+", r"\1", line)
+        self.lines[self.at] = number, plain
+        return bool(marks)
+
     def ages(self, youngest: int = 0) -> np.ndarray:
         first, last = map(int, self.header(2, "the first and last age"))
         if first < youngest or last > limits.MAX_AGE:
@@ -209,7 +218,7 @@ def open_lowestoft(source: object, encoding: str | None, pattern: str) -> Lines 
     text, found = decode(raw, str(source), encoding)
     shape, firsts = "", []
     for _, line in Lines.of(text[:100_000], str(source)).lines[:5]:
-        start = re.match(r"([-+]?\d[\d.]*([\s,;]+|$))*", line)
+        start = re.match(r"([-+]?\d[\d.]*\+?([\s,;]+|$))*", line)
         shape += str(min(9, len(re.findall(r"[\d.]+", start[0] if start else ""))))
         firsts += re.findall(r"^\d+", line)
     # A table of two columns with a value missing may have that shape, but its years or ages run on.

@@ -24,7 +24,7 @@ from bayes_lfa.data.lengths import LengthData, label_counts
 from bayes_lfa.data.limits import MAX_VALUES, require_within
 from bayes_lfa.data.tables import Source, Table, read_table
 from bayes_lfa.data.tables.columns import categories, names_of, select_rows
-from bayes_lfa.data.tables.dates import Times, months_or_quarters
+from bayes_lfa.data.tables.dates import Times, in_season, months_or_quarters
 from bayes_lfa.data.tables.spelling import column_key, normalize_name
 
 
@@ -61,6 +61,7 @@ def read_lengths(
     encoding: str | None = None,
     calendar: Calendar | Mapping[str, int] | None = None,
     ignore: Sequence[str] = (),
+    months: Sequence[int] | None = None,
 ) -> LengthData:
     """Read the length frequencies of a survey or of landings.
 
@@ -105,6 +106,9 @@ def read_lengths(
         without them is already the stock's, and `time_of_year` is a share of it.
     ignore
         Columns that do not matter.
+    months
+        The first and last month of the season, such as ``[9, 11]``, for landings that have only a
+        year. They are aged as in its middle, and taken evenly through it.
 
     Returns
     -------
@@ -160,13 +164,22 @@ def read_lengths(
         raise InputError(f"stages is {stages!r}. Give a dictionary.")
     earlier: tuple[Finding, ...] = ()
     if isinstance(source, LengthData):
-        changes = (class_width, open_ends, columns, stages, select, time_of_year, length_unit)
+        changes = (
+            class_width,
+            open_ends,
+            columns,
+            stages,
+            select,
+            time_of_year,
+            length_unit,
+            months,
+        )
         if calendar is not None:
             calendar = one_calendar({source.source: source.calendar, "this call": calendar})
             source = replace(source, counts=source.counts.assign_attrs(calendar_attrs(calendar)))
         if not (sum_over or ignore or raiser) and all(change is None for change in changes):
             return source
-        calendar, dated_by = source.calendar, source.counts.attrs.get("dated_by", "")
+        calendar, dated_by = source.calendar, source.dated_by
         length_unit = _agree("length_unit", length_unit, source.length_unit, source.source)
         earlier, length_is = source.findings, None
         if stages is None and "stage" not in sum_over:
@@ -195,6 +208,8 @@ def read_lengths(
     if time_of_year is not None:
         found += _unused_time(table, times)
         times = times._replace(time=np.nan_to_num(times.time, nan=time_of_year))
+    if months is not None:
+        times = in_season(table, times, months, calendar or Calendar())
     stratum = np.zeros(animals.size, int)
     if raiser:
         stratum, further = raiser(table, times, animals)

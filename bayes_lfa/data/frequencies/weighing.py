@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_lfa.biology.size import weight_at_length as weight_of
-from bayes_lfa.biology.size import weight_curve
+from bayes_lfa.biology.size import WeightCurve, WeightCurves
 from bayes_lfa.core.calendar import Calendar
 from bayes_lfa.core.errors import InputError, require_choice, spans
 from bayes_lfa.core.findings import Finding, announce
@@ -52,7 +51,7 @@ def raise_to_weight(
     landings
         ``year`` and ``landings``. With ``month`` or ``quarter``, each period is raised on its own.
     weight_at_length
-        ``a``, ``b`` and ``unit`` (``"g"`` or ``"kg"``) of ``W = a L^b``.
+        ``a``, ``b`` and ``unit`` (``"g"`` or ``"kg"``) of ``W = a L^b``, perhaps for each sex.
     landings_unit
         ``"t"``, ``"kg"`` or ``"g"``. A header such as ``landings_kg`` must agree.
     number_unit
@@ -61,7 +60,7 @@ def raise_to_weight(
     """
     if not isinstance(lengths, LengthData):
         raise InputError(f"lengths is a {type(lengths).__name__}. Pass it through read_lengths.")
-    curve = weight_curve(weight_at_length)
+    curve = WeightCurves.parse(weight_at_length)
     require_choice("To raise lengths to a weight, weight_at_length's unit", curve.unit, ["g", "kg"])
     require_choice("landings_unit", landings_unit, GRAMS)
     number_unit = number_unit or {"g": "millions", "kg": "thousands"}[curve.unit]
@@ -84,9 +83,8 @@ def raise_to_weight(
             "lengths. Each takes the year's nearest sample, with an error to match."
         )
         found.append(Finding("lengths_borrowed", message))
-    weight = (counts * weight_of(counts["length"].clip(min=0), curve.a, curve.b)).sum(
-        ["stage", "length"]
-    )
+    each = curve.at_lengths(counts["stage"].values, counts["length"].values, lengths.source)
+    weight = (counts * each).sum(["stage", "length"])
     factor = landed[part] / np.bincount(part, weight.values)[part]
     counts = counts.copy(data=counts.values * factor[:, None, None])
     counts = counts.sortby(["year", "time_of_year"]).assign_coords(sample=np.arange(part.size))
@@ -100,10 +98,17 @@ def raise_to_weight(
             "change no later year, and their own F would be a guess."
         )
         found.append(Finding("early_landings_left_out", message))
-    unsampled = {"curve": list(curve), "years": years[~early].reset_index().values.tolist()}
+    unsampled = {"curve": curve.settings(), "years": years[~early].reset_index().values.tolist()}
     counts.attrs = lengths.counts.attrs | {"units": number_unit, "unsampled": json.dumps(unsampled)}
     announce(found)
     return replace(lengths, counts=counts, findings=(*lengths.findings, *table.findings, *found))
+
+
+def raised_with(landings: LengthData) -> WeightCurves:
+    """The curves that `raise_to_weight` used. Formats 2 to 4 kept one, as a list."""
+    curve = json.loads(landings.counts.attrs["unsampled"])["curve"]
+    listed = isinstance(curve, list)
+    return WeightCurves({None: WeightCurve(*curve)}) if listed else WeightCurves.parse(curve)
 
 
 def unsampled_years(landings: LengthData) -> dict[int, float]:
@@ -137,7 +142,7 @@ def _totals(
     times = row_times(table, calendar)
     months = {"month": 1, "quarter": 3}.get(times.dated_by, 12)
     year, time = (lengths.counts[name].values for name in ("year", "time_of_year"))
-    if months < 12 and np.isnan(time).any():
+    if months < 12 and (np.isnan(time).any() or lengths.season_months):
         raise InputError(
             f"{table.source} is by {times.dated_by}, and {lengths.source} has no dates. Date the "
             "lengths, or give the landings by year."

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from bayes_lfa.core.calendar import MONTHS, Calendar
 from bayes_lfa.core.errors import InputError, require_choice
 
 KINDS = ("numbers", "biomass", "ssb", "cpue numbers", "cpue biomass")
@@ -22,6 +23,17 @@ def of_kind(indices: xr.DataArray, index_is: str | None, source: str) -> xr.Data
     for own in set(np.ravel(indices.coords.get("kind", ""))) - {"", index_is}:
         raise InputError(f"index_is is {index_is!r}, but {source} says '{own}'. Remove index_is.")
     return indices.assign_coords(kind=("index", [index_is] * indices.sizes["index"]))
+
+
+def require_calendar(indices: xr.DataArray, calendar: Calendar | None) -> None:
+    """Refuse dates that were placed in a year with another first month than the stock's."""
+    own = np.ravel(indices.coords.get("first_month", np.nan))
+    if calendar is not None and (other := np.isfinite(own) & (own != calendar.first_month)).any():
+        raise InputError(
+            f"The index {str(indices['index'].values[other.argmax()])!r} has its dates placed in "
+            f"a year that starts in {MONTHS[int(own[other.argmax()]) - 1]}, but the stock's starts "
+            f"in {calendar.month_names[0]}. Give read_indices the stock's calendar."
+        )
 
 
 def surveys_of(indices: xr.DataArray) -> np.ndarray:

@@ -37,6 +37,7 @@ def read_indices(
     encoding: str | None = None,
     calendar: Calendar | Mapping[str, int] | None = None,
     ignore: Sequence[str] = (),
+    plus_group: int | None = None,
 ) -> xr.DataArray:
     """Read indices of abundance by year.
 
@@ -66,6 +67,8 @@ def read_indices(
         The stock's `Calendar`, in whose years any months are placed.
     ignore
         Columns that do not matter. Any other that is not used is named in a notice.
+    plus_group
+        The age whose series also hold all older animals, as ``6+`` says in a file.
 
     Returns
     -------
@@ -105,6 +108,17 @@ def read_indices(
             raise InputError(f"ages is {ages!r}. Give the first and last age, such as [2, 8].")
         for coord, age in zip(("min_age", "max_age"), ages, strict=True):
             records[coord] = _filled(records, coord, require_whole("An age", age, at_least=0))
+    if plus_group is not None:
+        oldest = _filled(records, "max_age", np.nan)
+        if require_whole("plus_group", plus_group) not in {
+            *oldest,
+            *_filled(records, "min_age", -1),
+        }:
+            raise InputError(
+                f"plus_group is {plus_group}, but no index in {label} ends at that age."
+            )
+        last = oldest.groupby(records.get("survey", records["name"]).to_numpy()).transform("max")
+        records["max_age"] = oldest.mask((oldest == plus_group) & (last == plus_group))
     if time_of_year is not None:
         time = require_number("time_of_year", time_of_year, at_least=0, at_most=1)
         records["time_of_year"] = _filled(records, "time_of_year", time)
@@ -181,6 +195,8 @@ def _assemble(records: pd.DataFrame, source: str) -> xr.DataArray:
                 f"{source}: {coord} varies within the index {names[np.argmax(varies)]!r}. "
                 "Give one value, or tell the indices apart with a name column."
             )
+    first_month = records["first_month"].iloc[0] if "first_month" in records else np.nan
+    array.coords["first_month"] = "index", np.full(len(names), float(first_month))
     if "some_weight" in records and records["some_weight"].any():
         array.coords["some_weight"] = "index", records["some_weight"].groupby(number).any().values
     for coord in BY_YEAR:

@@ -150,15 +150,18 @@ def _described(table: Table, named: Mapping[str, str], calendar: Calendar | None
     if "kind" in named:
         rows["kind"] = [normalize_name(x) for x in table.text(named["kind"])]
         table.refuse(named["kind"], ~rows["kind"].isin(KINDS).values, f"Give {', '.join(KINDS)}.")
+    dated_by = ""
     if {"year", "date"} & set(named):
-        rows["year"], rows["time_of_year"], _ = row_times(table, calendar, used_times(named))
+        rows["year"], rows["time_of_year"], dated_by = row_times(table, calendar, used_times(named))
     elif {"month", "quarter"} & set(named):
         if calendar is not None and calendar.first_month != 1:
             raise InputError(
                 f"{table.source} has years across beside a month or quarter, so they could be the "
                 "calendar's or the stock's. Give the stock's years, and time_of_year."
             )
-        rows["time_of_year"] = row_times(table, calendar, used_times(named)).time
+        _, rows["time_of_year"], dated_by = row_times(table, calendar, used_times(named))
+    if dated_by:
+        rows["first_month"] = (calendar or Calendar()).first_month
     return rows
 
 

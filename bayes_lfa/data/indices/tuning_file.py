@@ -36,6 +36,7 @@ def read_fleets(lines: Lines) -> tuple[pd.DataFrame, list[Finding]]:
                 "If it is not, give time_of_year."
             )
             found.append(Finding("index_time_unknown", message))
+        plus = lines.take_plus()
         ages = lines.ages(youngest=-1)  # Age -1 marks an index of weight.
         if ages[0] < 0 and ages.size > 1:
             raise InputError(f"{lines.where()}: the ages start at -1. Write -1 -1 for biomass.")
@@ -59,6 +60,7 @@ def read_fleets(lines: Lines) -> tuple[pd.DataFrame, list[Finding]]:
         for age, name, column in zip(ages, names, values.T, strict=True):
             part = {"row": rows, "year": years, "value": column, "time_of_year": time}
             about = {"name": f"{fleet} {name}", "min_age": age, "max_age": age, "kind": "numbers"}
+            about |= {"max_age": np.nan} if plus and age == ages[-1] else {}
             about = about if age >= 0 else {"name": fleet, "kind": "biomass"}
             parts.append(pd.DataFrame(part | about | {"survey": fleet, "some_weight": age < 0}))
         require_within(lines.source, len(parts), MAX_INDICES, "indices", "Keep fewer fleets.")

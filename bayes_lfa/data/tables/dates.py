@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_lfa.core.calendar import MONTHS, Calendar
-from bayes_lfa.core.errors import InputError
+from bayes_lfa.core.errors import InputError, require_whole
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.data.limits import LAST_YEAR, MAX_ROWS, MAX_YEARS, require_within
 from bayes_lfa.data.tables.columns import name_columns, stated_columns
@@ -35,7 +35,8 @@ _CLOCK = re.compile(r"[ t]\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?( ?(z|utc|[+-]\d
 class Times(NamedTuple):
     """Each row's year and time of year, in the stock's calendar.
 
-    `dated_by` is ``"quarter"``, ``"month"`` (also for days), or empty for bare times or none.
+    `dated_by` is ``"quarter"``, ``"month"`` (also for days) or such as ``"5 months"``; or empty
+    for bare times or none.
     """
 
     year: np.ndarray
@@ -80,6 +81,24 @@ def row_times(
         stated = table.numbers(named["time_of_year"], allow_missing=True, at_least=0, at_most=1)
         time = np.where(np.isnan(stated), time, stated)
     return Times(year if {"year", "date"} & set(named) else written, time, dated_by)
+
+
+def in_season(table: Table, times: Times, months: Sequence[int], calendar: Calendar) -> Times:
+    """Rows that have only a year, placed in the middle of the first to the last of `months`."""
+    if np.shape(months) != (2,):
+        raise InputError(f"months is {months!r}. Give the first and last, such as [9, 11].")
+    first, last = (require_whole("A month", x, at_least=1, at_most=12) for x in months)
+    if not np.isnan(times.time).all():
+        raise InputError(f"{table.source} has a time of year already. Give that or months.")
+    start, end = calendar.start_of(first), calendar.start_of(last) + 1 / 12
+    if end <= start + 1e-9:
+        raise InputError(
+            f"The season from {MONTHS[first - 1]} to {MONTHS[last - 1]} runs over the start of the "
+            f"stock's year, in {calendar.month_names[0]}, when ages advance. Give the calendar a "
+            "first_month outside it, or give the landings by month."
+        )
+    time = np.full(times.time.size, (start + end) / 2)
+    return Times(times.year, time, f"{round(12 * (end - start))} months")
 
 
 def months_or_quarters(table: Table, named: Mapping[str, str]) -> list[Finding]:

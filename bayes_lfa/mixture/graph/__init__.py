@@ -69,5 +69,5 @@ def without_lengths(
             born, ages = np.broadcast_arrays(years[:, None] - layout.age, layout.age)
             log_scale = dynamics.observe_landings(abundance.before_usual_deaths(born, ages))
             if dynamics.fishery.totals is not None:
-                dynamics.observe_totals(caught.sum(1) * numbers, log_scale)
+                dynamics.observe_totals(caught * numbers[..., None], log_scale)
     return model, cells

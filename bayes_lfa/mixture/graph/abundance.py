@@ -147,7 +147,7 @@ class Abundance(Part):
             log += self.by_survey()
         if "settlement" in self.priors:
             log += self.settled()
-        if by_sex:
+        if "sex_ratio_noise" in self.priors:
             ratio = self.prior("sex_ratio_noise", "occasion", "stage")
             log += ratio[:, layout.membership.argmax(0)]
         return log

@@ -11,7 +11,7 @@ from bayes_lfa.biology.growth import Array
 from bayes_lfa.biology.size import ogive
 from bayes_lfa.data.lengths import closed_edges
 from bayes_lfa.inference.mixture_cdf import mixture_cdf
-from bayes_lfa.mixture.fishery import Fishery
+from bayes_lfa.mixture.fishery import Fishery, NaturalMortality
 from bayes_lfa.mixture.graph.part import CELL, Part
 from bayes_lfa.mixture.likelihood import finite_edges
 
@@ -54,6 +54,9 @@ class Dynamics(Part):
             l50 = l50 * pt.exp(drawn - drawn.mean())[sex]
             drawn = self.prior("fishing_by_sex", "stage")
             share = pt.exp(drawn - drawn.mean())[sex]
+        if "fishery_season_difference" in self.priors:
+            drawn = self.prior("fishery_season_difference", "fishing_season")
+            l50 = l50 * pt.exp(drawn - drawn.mean())[:, None, None]
         if "fishing_by_season" in self.priors:
             drawn = pt.exp(self.prior("fishing_by_season", "fishing_season"))
             effort = drawn * self.fishery.lengths.sum((1, 2))
@@ -77,12 +80,15 @@ class Dynamics(Part):
         f = self.prior("fishing") * pt.exp(log + self.prior("fishing_change", "year"))
         return pm.Deterministic("full_f", f, dims="year")
 
+    @property
+    def given_m(self) -> NaturalMortality:
+        assert self.options.natural_mortality is not None
+        return self.options.natural_mortality
+
     @cached_property
     def m(self) -> Array:
-        given = self.options.natural_mortality
-        assert given is not None
         known = "natural_mortality_factor" not in self.priors
-        return pt.as_tensor(given.of(self.layout)) * (
+        return pt.as_tensor(self.given_m.of(self.layout)) * (
             1 if known else self.prior("natural_mortality_factor")
         )
 
@@ -109,7 +115,7 @@ class Dynamics(Part):
         earlier = self.f[:1] * pt.exp(self.prior("earlier_fishing"))
         f = pt.concatenate([earlier, self.f])
         m = self.m[np.append(0, years)]
-        z = m[:, None, :] + f[:, None, None] * by_age  # the year before the first stands for all
+        z = m + f[:, None, None] * by_age  # the year before the first stands for all
         age = layout.age - layout.lived[0]
         when = np.clip(years[:, None, None] - age[:, None] + step + 1, 0, years.size)
         if "mortality" in self.priors:
@@ -132,7 +138,7 @@ class Dynamics(Part):
             time = np.where(own.any(0), totals.time[own.argmax(0)], time)
         taken = (self.fishery.taken_by(year, time)[..., None] * self.by_season).sum(1)
         fished = self.f[year, None] * taken
-        died = self.m[year[:, None], layout.age - layout.lived[0]] * time[:, None]
+        died = self.m[self.given_m.cells(layout, year)] * time[:, None]
         return self.log_survival[year] - died - fished
 
     def observe_landings(self, log_born: Array) -> Array:
@@ -143,7 +149,7 @@ class Dynamics(Part):
         """
         layout, fishery = self.layout, self.fishery
         known = np.flatnonzero(np.isfinite(fishery.numbers))
-        m = self.m[known[:, None], layout.age - layout.lived[0]]
+        m = self.m[self.given_m.cells(layout, known)]
         selected, earlier = self.by_season + 1e-9, np.tri(fishery.grown.size, k=-1)[..., None]
         f = self.f[known, None, None]  # these are by year, season and component
         died = m[:, None] * fishery.time[known, :, None] + f * (earlier * selected).sum(1)
@@ -163,15 +169,17 @@ class Dynamics(Part):
         return scale
 
     def observe_totals(self, seen: Array, log_scale: Array) -> None:
-        """`seen` is what a survey of catchability 1 would find, by sample and class."""
+        """`seen` is what a survey of catchability 1 would find, by sample, stage and class."""
         totals = self.fishery.totals
         assert totals is not None
         value, sample = np.nonzero(totals.samples)
-        parts = pt.log((seen[sample] * totals.per_animal[value]).sum(1))
+        if totals.per_animal.shape[1] == 1:
+            seen = seen.sum(1, keepdims=True)
+        parts = pt.log((seen[sample] * totals.per_animal[value]).sum((1, 2)))
         owner = (np.arange(totals.value.size)[:, None] == value) * totals.samples[value, sample]
         predicted = (owner * parts).sum(1)
         # The totals over the relative numbers, so that a sample does not hang on every year's F.
-        typical = np.log(totals.value / totals.per_animal.mean(1))
+        typical = np.log(totals.value / totals.per_animal.mean((1, 2)))
         start = np.bincount(totals.period, typical) / np.bincount(totals.period)
         ratio = pm.Normal("log_total_ratio", start, 10, dims="survey_period")
         sd = pt.sqrt(totals.log_sd**2 + self.prior("total_noise") ** 2)

@@ -55,6 +55,9 @@ class Observations(Part):
     def expected(self, caught: Array) -> Array:
         """The expected shares of the observed samples, by stage and class."""
         caught = caught[: self.layout.observed]
+        if not self.options.sex_ratio_known:  # each sex's lengths are a sample of their own
+            measured = likelihood.stage_shares(self.layout.data)[..., None]
+            caught = caught * (measured / caught.sum(2, keepdims=True))
         total = caught.sum((1, 2), keepdims=True)
         return likelihood.cell_probabilities(caught, total, self.prior("stray"))
 

@@ -1,0 +1,149 @@
+"""A VPA's numbers shared between the sexes, each of which has its own catch, M and F.
+
+Each sex is worked back from its share of a cohort's last survivors. That share is the one at which
+as many of each sex were recruited. A heavily fished cohort's recruits hardly depend on it, so it
+also leans to the share that the last catches suggest. Arrays are (sex, year, age, draw).
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit
+
+from bayes_lfa.core.solvers import root
+from bayes_lfa.data.catch import Catch
+from bayes_lfa.vpa.cohorts import Cohorts, solve_f
+from bayes_lfa.vpa.stock import BY_SEX, Inputs, by_sex
+
+LEANING = 0.2  # the weight of the last catches against the recruits, in a cohort that is all caught
+_FARTHEST = 2.0  # of one last catch's log sex ratio from the usual, beyond which it is noise
+_WIDEST = 25.0  # log odds
+_TINY = 1e-300
+
+
+class _Ends(NamedTuple):
+    """Some cohorts. A sex's numbers at the start are ``share x survivors + caught``.
+
+    The first two are by sex, cohort and draw.
+    """
+
+    survivors: np.ndarray
+    caught: np.ndarray
+    last_catches: np.ndarray  # their log sex ratio
+
+    def at_start(self, odds: np.ndarray) -> np.ndarray:
+        return np.stack([expit(odds), expit(-odds)]) * self.survivors + self.caught + _TINY
+
+    def odds(self, start: np.ndarray | float, offset: np.ndarray) -> np.ndarray:
+        """The survivors' log sex ratio, given that at the `start`."""
+        suggested, caught = self.last_catches + offset, self.caught.sum(0)
+        weight = LEANING * caught / (caught + self.survivors.mean(0) + _TINY)
+
+        def excess(odds: np.ndarray) -> np.ndarray:
+            one, other = self.at_start(odds)
+            return np.log(one / other) - start + weight * (odds - suggested)
+
+        return root(excess, -_WIDEST, _WIDEST, np.zeros(caught.shape))
+
+
+def split_by_sex(inputs: Inputs, n: np.ndarray, f: np.ndarray) -> dict[str, xr.DataArray]:
+    """Each sex's numbers and F, from those of both together."""
+    each = [inputs.of_sex(sex).cohorts for sex in inputs.catch.sexes]
+    left = n * np.exp(-f - inputs.cohorts.m)
+    m, numbers = np.stack([c.m for c in each]), np.stack([n, n]) / 2
+    survivors = np.stack([left, left]) / 2
+    for _ in range(3):  # what a catch stands for on the first day depends a little on F
+        numbers, fished = _worked_back(each, survivors, whole=False)
+        survivors = left * _shares(inputs.cohorts, each, left, m, numbers - survivors * np.exp(m))
+    numbers, fished = _worked_back(each, survivors, whole=True)
+    return by_sex(
+        {
+            sex: {"numbers_at_age": inputs.labelled(x), "fishing_mortality": inputs.labelled(y)}
+            for sex, x, y in zip(inputs.catch.sexes, numbers, fished, strict=True)
+        }
+    )
+
+
+def _worked_back(
+    each: Sequence[Cohorts], survivors: np.ndarray, whole: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Numbers and F from each cell's `survivors`; or if `whole`, from each cohort's last."""
+    n, f = np.empty((2, *survivors.shape))
+    single = survivors.shape[2] - each[0].plus_group
+    for sex, c in enumerate(each):
+        for year in range(n.shape[1] - 1, -1, -1):
+            left = survivors[sex, year].copy()
+            if whole and year + 1 < n.shape[1]:
+                left[: single - 1] = n[sex, year + 1, 1:single]
+            caught = c.catch[year] * c.deaths[year, 1]
+            f[sex, year] = solve_f(caught / np.where(left > 0, left, np.inf), c.deaths[year, 0])
+            n[sex, year] = left * np.exp(f[sex, year] + c.m[year])
+    return n, f
+
+
+def _shares(
+    both: Cohorts, each: Sequence[Cohorts], left: np.ndarray, m: np.ndarray, caught: np.ndarray
+) -> np.ndarray:
+    """Each sex's share of the survivors. `caught` is what a catch stands for on the first day."""
+    years, single = len(left), left.shape[1] - both.plus_group
+    born = np.arange(1 - single, years)[:, None]
+    year, age = np.broadcast_arrays(born + np.arange(single), np.arange(single))
+    lived, year = (year >= 0) & (year < years), year.clip(0, years - 1)
+    last = np.minimum(single - 1, years - 1 - born[:, 0])
+    end = born[:, 0] + last, last
+    deaths, taken = (x[:, year, age] * lived[..., None] for x in (m, caught))
+    back = np.exp(deaths.cumsum(2) - deaths)  # from each age's first day to the cohort's
+    ratio = np.log((each[0].catch + _TINY) / (each[1].catch + _TINY))
+    usual = np.median(ratio[:, single - 1], axis=0).clip(-_WIDEST / 2, _WIDEST / 2)
+    ratio = usual + (ratio - usual).clip(-_FARTHEST, _FARTHEST)
+    ends = _Ends(left[end] * np.exp(deaths.sum(2)), (taken * back).sum(2), ratio[end])
+
+    # The sexes' odds of being caught differ by one factor, which evens the recruits overall.
+    recruited = born[:, 0] >= 0
+    old = recruited & (last >= min(both.full, last[recruited].max()))
+    grown = _Ends(ends.survivors[:, old], ends.caught[:, old], ends.last_catches[old])
+
+    def excess(offset: np.ndarray) -> np.ndarray:
+        one, other = grown.at_start(grown.last_catches + offset).sum(1)
+        return np.log(one / other)
+
+    offset = root(excess, -usual - _WIDEST / 2, _WIDEST / 2 - usual, -usual)
+    odds = np.where(recruited[:, None], ends.odds(0.0, offset), ends.last_catches + offset)
+    start = ends.at_start(odds)[:, :, None]
+    after = (start - (taken * back).cumsum(2)).clip(min=_TINY) / np.exp(deaths.cumsum(2))
+    after[:, np.arange(last.size), last] = np.stack([expit(odds), expit(-odds)])
+    shares = np.full(m.shape, 0.5)
+    shares[:, year[lived], age[lived]] = (after / after.sum(0))[:, lived]
+    for row in range(years * both.plus_group):  # it starts each year with two ages' survivors
+        group = _Ends(left[row, -1] * np.exp(m[:, row, -1]), caught[:, row, -1], ratio[row, -1])
+        odds = group.last_catches + offset
+        if row:
+            one, other = (shares[:, row - 1, -2:] * left[row - 1, -2:]).sum(1) + _TINY
+            odds = group.odds(np.log(one / other), offset)
+        shares[:, row, -1] = expit(odds), expit(-odds)
+    return shares
+
+
+def pooled_rates(rates: xr.Dataset, catch: Catch, share: xr.DataArray) -> dict[str, xr.DataArray]:
+    """The rates of both sexes together, where each has this `share` of the numbers."""
+    assert catch.by_sex is not None
+    each = {str(k).removesuffix(BY_SEX): x for k, x in rates.items() if "sex" in x.dims}
+    caught = catch.by_sex + _TINY
+    weights = {
+        "catch_weight": caught,
+        "landed_share": caught * each.get("catch_weight", 1) + _TINY,
+        "spawning_weight": share * each.get("maturity", 1) + _TINY,
+    }
+    if "maturity" in each:
+        each.setdefault("spawning_weight", each["stock_weight"])
+    each["natural_mortality"] = np.exp(-each["natural_mortality"])  # type: ignore[assignment]
+    pooled = {}
+    for name, values in each.items():
+        weight = weights.get(name, share)
+        mean = (values * weight).sum("sex") / weight.sum("sex")
+        pooled[name] = mean.transpose(..., "year", "age").drop_attrs().assign_attrs(values.attrs)
+    if "maturity" in pooled:
+        pooled["maturity"] = pooled["maturity"].clip(max=1)
+    return pooled | {"natural_mortality": -xr.ufuncs.log(pooled["natural_mortality"])}
