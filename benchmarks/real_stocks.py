@@ -2,7 +2,7 @@
 
     python benchmarks/real_stocks.py FOLDER [STOCK ...] [--seed N] [--catchability MEDIAN CV]
 
-It reads the reference data in ../shared. Four stocks have their settings in benchmarks/stocks, and
+It reads the reference data in ../shared. Five stocks have their settings in benchmarks/stocks, and
 the others run as they stand. Each goes on to catch options, and its length fit is kept in FOLDER
 and used again. The published figures are estimates too.
 """
@@ -57,6 +57,21 @@ def compared(stock, published):
     return pd.DataFrame(rows).T
 
 
+def by_sex(stock, published, landings):
+    """Each sex's mean F beside its published fully selected F, and our catch over the landings."""
+    f = stock.mean_f_by_sex.median(["chain", "draw"]).to_pandas().T
+    theirs = published[[f"f_full_{sex}" for sex in f]].loc[f.index].set_axis(f.columns, axis=1)
+    for name, own in (("Ours", f), ("Published", theirs)):
+        ratio = own.male / own.female
+        print(f"{name}: F {own.median().round(2).to_dict()}; male over female", end=" ")
+        print(
+            f"{ratio.median():.1f}, {ratio.iloc[-1]:.1f} last; over 1 in {(ratio > 1).mean():.0%}"
+        )
+    landed = pd.read_csv(landings, index_col="year").landings
+    ratio = (stock.catch_biomass.median(["chain", "draw"]).to_series() / landed).dropna()
+    print(f"Catch over landings: {ratio.min():.3f}-{ratio.max():.3f}, {ratio.iloc[-1]:.3f} last")
+
+
 def misaged(catch, otoliths):
     """Half the summed absolute error in each year's shares, averaged over the years."""
     read = pd.read_csv(otoliths).pivot(index="year", columns="age", values="number")
@@ -92,5 +107,7 @@ if __name__ == "__main__":
         print({x: round(float(run["stock"][x]), 2) for x in run["stock"] if "level_from" in x})
         rho = run["retrospective"].mohns_rho.median(["chain", "draw"]).to_series()
         print("Mohn's rho:", rho.round(2).to_dict(), flush=True)
+        if "sex" in run["stock"].dims:
+            by_sex(run["stock"], published, DATA / name / "landings.csv")
         if (otoliths := DATA / name / "otolith_catch_at_age.csv").exists():
             print(f"Catch misaged, against otoliths: {misaged(run['catch'], otoliths):.1%}")

@@ -140,10 +140,10 @@ def standard_tables(results: Mapping[str, Any], interval: float) -> dict[str, pd
         if "ssb" in results["stock"]:
             sources.append(relative_ssb(results["stock"], results.get("projection")))
         tables["stock_status"] = _quantities(sources, (*STATUS, *RELATIVE), interval)
-        for table, dim, names in (("sexes", "sex", BY_SEX), ("fleets", "fleet", BY_FLEET)):
+        for table, dim, wanted in (("sexes", "sex", BY_SEX), ("fleets", "fleet", BY_FLEET)):
             if dim in (stock := results["stock"]).dims:
-                own = {x: stock[f"{x}_by_{dim}"] for x in names if f"{x}_by_{dim}" in stock}
-                tables[table] = _quantities([xr.Dataset(own)], names, interval)
+                own = {x: stock[f"{x}_by_{dim}"] for x in wanted if f"{x}_by_{dim}" in stock}
+                tables[table] = _quantities([xr.Dataset(own)], wanted, interval)
                 name = f"fishing_mortality_by_{dim}"
                 tables[name] = summarize(stock[name], interval)
         if "index_residuals" in results["stock"]:

@@ -10,6 +10,7 @@ from bayes_lfa.biology.population import Population
 from bayes_lfa.biology.size import WeightCurves
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import Finding
+from bayes_lfa.core.rounding import FIVE_DIGITS, rounded
 from bayes_lfa.data.arrays import labelled, select
 from bayes_lfa.data.rates import ages_of_list, beyond_survey
 from bayes_lfa.vpa.stock import BY_SEX, Stock, by_sex
@@ -70,6 +71,7 @@ def _rates(
             made["maturity"], made["spawning_weight"] = spawners.spawners(rule, curves)
         if users:
             del made["spawning_weight"]
+        made = {name: rounded(x, FIVE_DIGITS) for name, x in made.items()}  # as the VPA's are
     if own_weights and "catch_weight" in rates:
         return made
     if catch.landed is not None:

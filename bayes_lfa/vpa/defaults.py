@@ -18,7 +18,7 @@ from bayes_lfa.vpa.stock import Inputs
 _PILOT = 400  # draws
 _MATTERS = 0.1  # a difference in the last year's log F
 _CLEAR = 4.0  # a difference in twice the log likelihood
-_POOLINGS = 3
+_POOLINGS, _IF_TUNED = 30, 3  # rounds
 
 
 def _typical(inputs: Inputs) -> tuple[Cohorts, float]:
@@ -67,17 +67,21 @@ def with_ages(inputs: Inputs) -> Inputs:
 def with_sexes_pooled(inputs: Inputs) -> Inputs:
     """The rates of both sexes together depend on the sex ratio at each age, and it on them."""
     usual = inputs.rates.get("oldest_f_ratio", inputs.settings.oldest_f_ratio or 1.0)
-    for _ in range(_POOLINGS * inputs.settings.by_sex):
+    before = xr.DataArray(0.5)
+    for _ in range((_IF_TUNED if inputs.index else _POOLINGS) * inputs.settings.by_sex):
         pilot = solve(inputs.thinned(_PILOT // 8)).estimates
         n, f = (pilot[f"{x}_by_sex"] for x in ("numbers_at_age", "fishing_mortality"))
         share = ((n + 1e-300) / (n + 1e-300).sum("sex")).mean(over_draws(n))
         rates = inputs.rates.assign(pooled_rates(inputs.rates, inputs.catch, share))
         if "oldest_f" not in rates:  # the ratio is each sex's, and the oldest are of another mix
             spared = xr.ufuncs.exp(-f.isel(age=-2, drop=True).median(over_draws(f)))
-            mixes = (share.isel(age=x, drop=True).dot(spared) for x in (-1, -2))
-            oldest, before = (1e-9 - xr.ufuncs.log(x) for x in mixes)
-            rates["oldest_f_ratio"] = oldest / before * usual
+            mixes = (share.isel(age=x, drop=True).dot(spared, "sex") for x in (-1, -2))
+            oldest, younger = (1e-9 - xr.ufuncs.log(x) for x in mixes)
+            rates["oldest_f_ratio"] = oldest / younger * usual
         inputs = replace(inputs, rates=rates)
+        if abs(xr.ufuncs.log(share / before)).max() < 0.002:
+            break
+        before = share
     return inputs
 
 

@@ -24,7 +24,7 @@ from bayes_lfa.vpa.level import ExpectedNumbers
 from bayes_lfa.vpa.oldest import short_lived_plus_group, unmarked_plus_group
 from bayes_lfa.vpa.plus_group import with_one_plus_group
 from bayes_lfa.vpa.settings import SHARES, Choices, Settings
-from bayes_lfa.vpa.sexes import pooled_rates
+from bayes_lfa.vpa.sexes import pooled_rates, scarce_sex
 from bayes_lfa.vpa.stock import Inputs, by_sex, negligible
 
 _LARGEST_F = 100
@@ -49,7 +49,7 @@ def resolve(
     draws = draws_of(drawn | {f"index {i + 1}": x for i, x in enumerate(sources)}, choices.draws)
     whole, ragged = with_one_plus_group(whole, choices.plus_group or None, draws, choices.seed)
     catch, doubts = chosen_ages(whole, choices.recruit_age, choices.plus_group)
-    found += [*ragged, *doubts]
+    found += [*ragged, *doubts, *(scarce_sex(catch) if settings.by_sex else ())]
     oldest = catch.ages[-1]
     if not settings.plus_group and settings.oldest_f_ratio is None:
         catch, doubts = lives_to_oldest(catch)

@@ -2,7 +2,8 @@
 
 Each sex is worked back from its share of a cohort's last survivors. That share is the one at which
 as many of each sex were recruited. A heavily fished cohort's recruits hardly depend on it, so it
-also leans to the share that the last catches suggest. Arrays are (sex, year, age, draw).
+also leans to the share at which the sexes' last F are in their usual ratio.
+Arrays are (sex, year, age, draw).
 """
 
 from collections.abc import Sequence
@@ -12,15 +13,18 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit
 
+from bayes_lfa.core.errors import InputError
+from bayes_lfa.core.findings import Finding
 from bayes_lfa.core.solvers import root
 from bayes_lfa.data.catch import Catch
 from bayes_lfa.vpa.cohorts import Cohorts, solve_f
 from bayes_lfa.vpa.stock import BY_SEX, Inputs, by_sex
 
 LEANING = 0.2  # the weight of the last catches against the recruits, in a cohort that is all caught
-_FARTHEST = 2.0  # of one last catch's log sex ratio from the usual, beyond which it is noise
+_FARTHEST = 2.0  # of a catch's log sex ratio from its age's usual, beyond which it is noise
+_UNCOUNTABLE, _SCARCE = 0.05, 0.2  # shares of the catch
 _WIDEST = 25.0  # log odds
-_TINY = 1e-300
+_ROUNDS, _TINY = 5, 1e-300
 
 
 class _Ends(NamedTuple):
@@ -31,7 +35,8 @@ class _Ends(NamedTuple):
 
     survivors: np.ndarray
     caught: np.ndarray
-    last_catches: np.ndarray  # their log sex ratio
+    last_catches: np.ndarray  # the survivors' log sex ratio, if both sexes had one F
+    both_caught: np.ndarray
 
     def at_start(self, odds: np.ndarray) -> np.ndarray:
         return np.stack([expit(odds), expit(-odds)]) * self.survivors + self.caught + _TINY
@@ -39,7 +44,7 @@ class _Ends(NamedTuple):
     def odds(self, start: np.ndarray | float, offset: np.ndarray) -> np.ndarray:
         """The survivors' log sex ratio, given that at the `start`."""
         suggested, caught = self.last_catches + offset, self.caught.sum(0)
-        weight = LEANING * caught / (caught + self.survivors.mean(0) + _TINY)
+        weight = LEANING * self.both_caught * caught / (caught + self.survivors.mean(0) + _TINY)
 
         def excess(odds: np.ndarray) -> np.ndarray:
             one, other = self.at_start(odds)
@@ -48,15 +53,30 @@ class _Ends(NamedTuple):
         return root(excess, -_WIDEST, _WIDEST, np.zeros(caught.shape))
 
 
+def scarce_sex(catch: Catch) -> list[Finding]:
+    """Beside a sex that is hardly caught, the other's survivors are a small difference."""
+    assert catch.by_sex is not None
+    shares = catch.by_sex.groupby("sex").sum(...) / catch.by_sex.sum()
+    share = float(shares.min())
+    message = (
+        f"Only {share:.1%} of the catch is {shares.idxmin('sex').item()}, which is too little for "
+        "a VPA by sex to count that sex. Assess the sex that is landed alone: select it in the "
+        "survey and the landings, and leave by_sex out."
+    )
+    if share < _UNCOUNTABLE:
+        raise InputError(message)
+    return [Finding("sex_hardly_caught", message, untrustworthy=True)] * (share < _SCARCE)
+
+
 def split_by_sex(inputs: Inputs, n: np.ndarray, f: np.ndarray) -> dict[str, xr.DataArray]:
     """Each sex's numbers and F, from those of both together."""
     each = [inputs.of_sex(sex).cohorts for sex in inputs.catch.sexes]
     left = n * np.exp(-f - inputs.cohorts.m)
-    m, numbers = np.stack([c.m for c in each]), np.stack([n, n]) / 2
-    survivors = np.stack([left, left]) / 2
-    for _ in range(3):  # what a catch stands for on the first day depends a little on F
+    m, survivors = np.stack([c.m for c in each]), np.stack([left, left]) / 2
+    for _ in range(_ROUNDS):  # what a catch stands for on the first day depends a little on F
         numbers, fished = _worked_back(each, survivors, whole=False)
-        survivors = left * _shares(inputs.cohorts, each, left, m, numbers - survivors * np.exp(m))
+        caught = numbers - survivors * np.exp(m)
+        survivors = left * _shares(inputs.cohorts, left, m, caught, survivors * fished)
     numbers, fished = _worked_back(each, survivors, whole=True)
     return by_sex(
         {
@@ -84,9 +104,12 @@ def _worked_back(
 
 
 def _shares(
-    both: Cohorts, each: Sequence[Cohorts], left: np.ndarray, m: np.ndarray, caught: np.ndarray
+    both: Cohorts, left: np.ndarray, m: np.ndarray, caught: np.ndarray, at_one_f: np.ndarray
 ) -> np.ndarray:
-    """Each sex's share of the survivors. `caught` is what a catch stands for on the first day."""
+    """Each sex's share of the survivors.
+
+    `caught` is what a catch stands for on the first day, and `at_one_f` its survivors at an F of 1.
+    """
     years, single = len(left), left.shape[1] - both.plus_group
     born = np.arange(1 - single, years)[:, None]
     year, age = np.broadcast_arrays(born + np.arange(single), np.arange(single))
@@ -95,21 +118,22 @@ def _shares(
     end = born[:, 0] + last, last
     deaths, taken = (x[:, year, age] * lived[..., None] for x in (m, caught))
     back = np.exp(deaths.cumsum(2) - deaths)  # from each age's first day to the cohort's
-    ratio = np.log((each[0].catch + _TINY) / (each[1].catch + _TINY))
-    usual = np.median(ratio[:, single - 1], axis=0).clip(-_WIDEST / 2, _WIDEST / 2)
-    ratio = usual + (ratio - usual).clip(-_FARTHEST, _FARTHEST)
-    ends = _Ends(left[end] * np.exp(deaths.sum(2)), (taken * back).sum(2), ratio[end])
+    least = 1e-6 * at_one_f.sum(0) + _TINY
+    ratio = np.log((at_one_f[0] + least) / (at_one_f[1] + least))
+    usual = np.median(ratio, axis=0)
+    ratio, telling = usual + (ratio - usual).clip(-_FARTHEST, _FARTHEST), (at_one_f > least).all(0)
+    ends = _Ends(left[end] * np.exp(deaths.sum(2)), (taken * back).sum(2), ratio[end], telling[end])
 
-    # The sexes' odds of being caught differ by one factor, which evens the recruits overall.
+    # The sexes' F differ by one factor, which evens the recruits overall.
     recruited = born[:, 0] >= 0
     old = recruited & (last >= min(both.full, last[recruited].max()))
-    grown = _Ends(ends.survivors[:, old], ends.caught[:, old], ends.last_catches[old])
+    grown = _Ends(*(x[..., old, :] for x in ends))
 
     def excess(offset: np.ndarray) -> np.ndarray:
         one, other = grown.at_start(grown.last_catches + offset).sum(1)
         return np.log(one / other)
 
-    offset = root(excess, -usual - _WIDEST / 2, _WIDEST / 2 - usual, -usual)
+    offset = root(excess, -_WIDEST, _WIDEST, -usual[single - 1])
     odds = np.where(recruited[:, None], ends.odds(0.0, offset), ends.last_catches + offset)
     start = ends.at_start(odds)[:, :, None]
     after = (start - (taken * back).cumsum(2)).clip(min=_TINY) / np.exp(deaths.cumsum(2))
@@ -117,7 +141,8 @@ def _shares(
     shares = np.full(m.shape, 0.5)
     shares[:, year[lived], age[lived]] = (after / after.sum(0))[:, lived]
     for row in range(years * both.plus_group):  # it starts each year with two ages' survivors
-        group = _Ends(left[row, -1] * np.exp(m[:, row, -1]), caught[:, row, -1], ratio[row, -1])
+        cell = ..., row, -1, slice(None)
+        group = _Ends(left[cell] * np.exp(m[cell]), caught[cell], ratio[cell], telling[cell])
         odds = group.last_catches + offset
         if row:
             one, other = (shares[:, row - 1, -2:] * left[row - 1, -2:]).sum(1) + _TINY

@@ -49,6 +49,11 @@ def solve(inputs: Inputs) -> Stock:
             settings = replace(settings, tuned_oldest_f_ratio=float(np.median(c.ratio)))
     if settings.by_sex:
         estimates = estimates.assign(split_by_sex(inputs, n, f))
+        for sex, own in estimates["fishing_mortality_by_sex"].groupby("sex"):
+            high = inputs.flat(own.squeeze("sex"))[:, mean_ages].mean(1) > checks.ENORMOUS_F
+            what = f"The {sex} mean F is over {checks.ENORMOUS_F:g} in {spans(years[high.any(1)])}"
+            remedy = "Its catch exceeds its half of the recruits. Check its M, growth and landings."
+            found += checks.failure("f_enormous", high.any(0), what, remedy)
     if settings.selectivity == "recent" and settings.terminal_f != "solve":
         found += checks.dome(c, f, settings.recent_years, ages)
     mean_f = f[:, mean_ages].mean(1)

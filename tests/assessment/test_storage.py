@@ -49,8 +49,9 @@ def test_each_format_opens_and_every_later_stage_runs_from_it(tmp_path, version)
         run["stock"], fit, weight_at_length={"a": 0.0006, "b": 3}, mature_stages=["female"]
     )
     # Format 1's own %SPR let an age's F differ from the VPA's, by a few per cent.
+    # Format 2 weighed the size classes by itself, and not by the population's means.
     near = 0.1 if version == 1 else 1e-4
-    np.testing.assert_allclose(again.spr_percent, run["per_recruit"].spr_percent, rtol=near)
+    np.testing.assert_allclose(again.spr_percent, run["per_recruit"].spr_percent, max(near, 5e-4))
     points = lfa.reference_points(run["per_recruit"])
     np.testing.assert_allclose(points.spr_percent, run["reference_points"].spr_percent, rtol=near)
     np.testing.assert_allclose(points.f[..., -1], run["reference_points"].f[..., -1], rtol=2 * near)

@@ -29,7 +29,7 @@ def test_a_stage_keeps_its_share_of_the_effective_size(survey):
 
 
 def test_small_samples_are_named(survey):
-    with pytest.warns(AssessmentWarning, match="Samples of 1990 are worth as few as 40"):
+    with pytest.warns(AssessmentWarning, match="Samples of 1990 count for as few as 40"):
         classical.check_sample_size(survey)
     later = classical.select(survey, year=1991)
     assert not classical.check_sample_size(later, groups=12)

@@ -342,6 +342,19 @@ def test_a_stock_by_popes_equation_is_projected_by_it():
 CURVE, OGIVE = {"a": 1e-3, "b": 3}, {"l50": 25, "l95": 28}
 
 
+def spawning_output(time=0.0, maturity=OGIVE, weight_at_length=CURVE):
+    """At each of 25 ages, summed over their lengths. Maturity by age starts at 2."""
+    ages, z = np.arange(1, 26)[:, None], np.linspace(-5, 5, 101)
+    lengths, mature = 30 * -np.expm1(-0.4 * (ages + time)) + z, ages > 1
+    if isinstance(maturity, dict):
+        l50, l95 = maturity.values()
+        mature = 1 / (1 + 19 ** ((l50 - lengths) / (l95 - l50)))
+    return np.average(mature * weight_at_length["a"] * lengths**3, 1, np.exp(-(z**2) / 2))
+
+
+OUTPUT = spawning_output()
+
+
 def by_size(f, surveyed=25):
     """A simulated stock of 25 real ages with a plus group at 3, and its true SSB and catch.
 
@@ -349,9 +362,6 @@ def by_size(f, surveyed=25):
     """
     ages = np.arange(1, 26)
     length, late = 30 * -np.expm1(-0.4 * ages), 30 * -np.expm1(-0.4 * (ages + 0.5))
-    lengths = length[:, None] + np.linspace(-5, 5, 101)
-    chance = np.exp(-(np.linspace(-5, 5, 101) ** 2) / 2)
-    output = (1e-3 * lengths**3 / (1 + 19 ** ((25 - lengths) / 3))) @ chance / chance.sum()
     n, f = [np.exp(-(f[0] + M) * (ages - 1))], np.array(f)[:, None]
     for z in f[:-1] + M:
         n.append(np.r_[1, n[-1][:-1] * np.exp(-z)])
@@ -374,7 +384,7 @@ def by_size(f, surveyed=25):
         options |= {"natural_mortality": M, "terminal_f": [f[-2, 0]] * 3, "draws": 2}
         return lfa.vpa(xr.DataArray(catch[:-1], labels), **options | changes)
 
-    return assessed, modes, n[-1] @ output, catch[-1] @ (1e-3 * (late**3 + 3 * late))
+    return assessed, modes, n[-1] @ OUTPUT, catch[-1] @ (1e-3 * (late**3 + 3 * late))
 
 
 @pytest.mark.parametrize("sized", [True, False])
@@ -391,10 +401,14 @@ def test_a_plus_group_is_as_old_as_its_past_has_left_it(before, since, sized):
     [(4, True, {}), (4, False, {}), (25, True, {"growth_cv": 0.3})],
 )
 def test_a_steady_stock_stays_steady_whatever_sizes_the_model_gives_it(surveyed, sized, options):
+    """Its plus group has the mean weight of the ages that the survey saw in it."""
     assessed, modes, *_ = by_size([0.2] * 7, surveyed)
-    stock = assessed()
+    n = np.exp(-(0.2 + M) * np.arange(25))
+    seen = np.average(OUTPUT[2:surveyed], weights=n[2:surveyed])
+    ssb, stock = n[:2] @ OUTPUT[:2] + n[2:].sum() * seen, assessed()
     result = lfa.project(stock, modes if sized else None, options={"a": {}}, **options)
-    assert result.ssb.values == pytest.approx(stock.ssb.values[0, 0, -1], rel=0.002)
+    for found in (stock, result):
+        assert found.ssb.values == pytest.approx(ssb, rel=5e-4)
 
 
 @pytest.mark.parametrize(
@@ -406,11 +420,15 @@ def test_a_steady_stock_stays_steady_whatever_sizes_the_model_gives_it(surveyed,
     ],
 )
 def test_other_biology_applies_to_the_limit_too(other):
-    assessed, modes, *_ = by_size([0.2, 0.6, 0.9, 0.4, 0.3, 0.3, 0.3])
-    spawning = {"calendar": {"spawning_month": 5}}
-    wanted = assessed(**spawning, **other).ssb[0, 0, :-1].min()
-    result = lfa.project(assessed(**spawning), modes, years=1, options={"a": {}}, **other)
-    assert result.ssb_limit.values == pytest.approx(float(wanted), rel=1e-4)
+    f, ages, time = np.array([0.2, 0.6, 0.9, 0.4, 0.3, 0.3, 0.3]), np.arange(1, 26), 4.5 / 12
+    assessed, modes, *_ = by_size(f)
+    n, ssb = np.exp(-(f[0] + M) * (ages - 1)), []
+    for z in f[:-2] + M:
+        ssb.append(n @ spawning_output(time, **other) * np.exp(-z * time))
+        n = np.r_[1, n[:-1] * np.exp(-z)]
+    stock = assessed(calendar={"spawning_month": 5})
+    result = lfa.project(stock, modes, years=1, options={"a": {}}, **other)
+    assert result.ssb_limit.values == pytest.approx(min(ssb), rel=2e-3)
 
 
 def test_other_maturity_leaves_the_curves_recruits_as_they_were(stock, curve):

@@ -275,9 +275,9 @@ def small_samples(data: LengthData, groups: float = 1) -> tuple[Finding, ...]:
     small = sizes < needed
     if not small.any():
         return ()
-    which = "The sample has an effective size of"
+    which = "The sample counts as"
     if sizes.size > 1:
-        which = f"Samples of {spans(data.counts['year'].values[small])} have sizes of as few as"
+        which = f"Samples of {spans(data.counts['year'].values[small])} count for as few as"
     message = (
         f"{which} {sizes.min():.0f} animals. Fréchette and Parsons (1983) advise at least "
         f"{PER_SAMPLE}, and {PER_GROUP} in each age group. Measure more, or pool hauls."
