@@ -48,7 +48,7 @@ def errors(case, number, seed):
     f, pairs = truth.f.sel(age=slice(2, 4)).mean("age").sum(other), {}
     pairs["SSB"] = found.ssb, truth.ssb.sum("sex")
     for name in f[dim].values:
-        pairs[f"F, {name}"] = (x.sel({dim: name}) for x in (found[f"mean_f_by_{dim}"], f))
+        pairs[f"F, {name}"] = found[f"mean_f_by_{dim}"].sel({dim: name}), f.sel({dim: name})
     spr = [stock.per_recruit(2006, times)[1] for times in (1, 0)]
     pairs["%SPR in 2006"] = run["per_recruit"].spr_percent.sel(year=[2006]), 100 * spr[0] / spr[1]
     rows = {}
@@ -70,6 +70,7 @@ if __name__ == "__main__":
     numbers = range(given.first, given.first + given.stocks)
     jobs = {f"{x} {i}".replace(",", ""): {"case": x, "number": i} for i in numbers for x in CASES}
     batch = lfa.run_batch(errors, jobs, given.folder)
+    print(*batch.failures.values(), sep="\n", end="")
     for case in CASES:
         own = [batch[name] for name, job in jobs.items() if job["case"] == case and name in batch]
         table = xr.concat(own, "stock").to_dataarray("quantity")

@@ -48,7 +48,8 @@ class _Ends(NamedTuple):
 
         def excess(odds: np.ndarray) -> np.ndarray:
             one, other = self.at_start(odds)
-            return np.log(one / other) - start + weight * (odds - suggested)
+            off = odds - suggested  # ageing error must not drive one sex's F to any height
+            return np.log(one / other) - start + weight * (off + off**3)
 
         return root(excess, -_WIDEST, _WIDEST, np.zeros(caught.shape))
 

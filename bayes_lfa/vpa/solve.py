@@ -51,8 +51,10 @@ def solve(inputs: Inputs) -> Stock:
         estimates = estimates.assign(split_by_sex(inputs, n, f))
         for sex, own in estimates["fishing_mortality_by_sex"].groupby("sex"):
             high = inputs.flat(own.squeeze("sex"))[:, mean_ages].mean(1) > checks.ENORMOUS_F
-            what = f"The {sex} mean F is over {checks.ENORMOUS_F:g} in {spans(years[high.any(1)])}"
-            remedy = "Its catch exceeds its half of the recruits. Check its M, growth and landings."
+            what = (
+                f"The {sex}s' mean F is over {checks.ENORMOUS_F:g} in {spans(years[high.any(1)])}"
+            )
+            remedy = "Their catch exceeds their half of the recruits. Check their M and growth."
             found += checks.failure("f_enormous", high.any(0), what, remedy)
     if settings.selectivity == "recent" and settings.terminal_f != "solve":
         found += checks.dome(c, f, settings.recent_years, ages)

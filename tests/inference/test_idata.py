@@ -1,6 +1,7 @@
 """A fit's `idata`, fresh or loaded, in the hands of PyMC and ArviZ."""
 
 import tomllib
+import warnings
 from pathlib import Path
 
 import arviz as az
@@ -92,3 +93,58 @@ def test_a_fit_to_a_vpas_draws_is_scored_on_each_draws_own_series(run):
     found = fit.idata["log_likelihood"]["productivity"]
     np.testing.assert_allclose(found[0], right)
     assert elpd(fit) == pytest.approx(float(pointwise_loo(found)["elpd"].sum()), rel=0.01)
+
+
+@pytest.fixture(scope="module")
+def tempered(small_model):
+    model = small_model(max_ess=40)
+    return model, model.first_look(seed=1)
+
+
+def test_the_posterior_holds_the_shares_that_were_sampled(tempered, run):
+    """With no selectivity, and classes that hold nearly every animal, they are the abundances."""
+    _, fit = tempered
+    for posterior in (run["mixture"].idata["posterior"], fit.idata["posterior"]):
+        gap = (posterior["share"] - posterior["abundance"]).median(["chain", "draw"])
+        assert abs(gap).max() < 0.002
+    assert (
+        abs(np.median(fit.components.share.values - posterior["share"].values, (0, 1))).max() > 0.01
+    )
+
+
+def test_observed_and_replicated_counts_are_on_one_scale(tempered):
+    model, fit = tempered
+    few = lfa.MixtureFit(fit.tree.isel(draw=slice(3))).idata
+    by_pymc = predicted(few, model.pymc, ["lengths"])
+    for group in (few["observed_data"], few["posterior_predictive"], by_pymc):
+        np.testing.assert_allclose(group["lengths"].sum(["stage", "length"]), 40)
+
+
+def test_arviz_draws_its_predictive_plots_and_judges_the_priors(tempered):
+    model, fit = tempered
+    idata = lfa.MixtureFit(fit.tree).idata
+    with model.pymc:
+        options = {"random_seed": 1, "compile_kwargs": {"mode": "FAST_COMPILE"}}
+        prior = pm.sample_prior_predictive(20, var_names=["lengths", "k"], **options)
+    k = idata["posterior"]["k"].values
+    np.testing.assert_allclose(
+        idata["log_prior"]["k"], pm.logp(model.pymc["k"], k).eval(mode="FAST_COMPILE"), 1e-6
+    )
+    if az.__version__.startswith("0."):
+        idata.extend(prior)
+        assert all(
+            az.plot_ppc(idata, num_pp_samples=5, group=x).lines for x in ("prior", "posterior")
+        )
+        return
+    idata.update({name: prior[name] for name in ("prior", "prior_predictive")})
+    for group in ("prior_predictive", "posterior_predictive"):
+        assert az.plot_ppc_dist(idata, group=group, kind="ecdf", num_samples=5).viz["figure"]
+    assert 0 < az.psense_summary(idata, var_names=["k"])["prior"].item() < 1
+
+
+def test_arviz_is_not_left_to_compare_fits_of_two_weights(tempered, small_fit):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        assert "log_likelihood" in lfa.MixtureFit(tempered[1].tree).idata
+    with pytest.warns(lfa.AssessmentWarning, match="Use compare_fits"):
+        assert "log_likelihood" in lfa.MixtureFit(small_fit.tree.isel(draw=slice(5))).idata
