@@ -74,7 +74,7 @@ def index_at_age(
     )
     index = index.assign_coords(totals.drop_vars(["min_age", "max_age"]).coords).assign_coords(
         age=ages,
-        max_age=("age", np.append(ages[:-1], np.inf)),
+        max_age=("age", np.where(ages == components.attrs.get("plus_group"), np.inf, ages)),
         total=totals.variable,
         time_of_year=(("index", "year"), time),
     )

@@ -96,8 +96,10 @@ def checked_indices(
 def _short_of_plus_group(series: list[_Series], last: int, whole: Catch) -> list[Finding]:
     """A survey whose oldest age is in the plus group is compared with the whole of that group."""
     oldest: dict[str, float] = {}
+    in_survey = max(whole.landed.survey_ages) if whole.landed else np.inf
     for one in (x for x in series if x.min_age >= last):
-        oldest[one.survey] = max(oldest.get(one.survey, 0), one.max_age)
+        ends = np.inf if one.from_total and one.max_age >= in_survey else one.max_age
+        oldest[one.survey] = max(oldest.get(one.survey, 0), ends)
     caught, found = whole.numbers.groupby("age").sum(...).sel(age=slice(last, None)), []
     for survey, age in oldest.items():
         beyond = float(caught[caught["age"] > age].sum() / caught.sum().clip(min=1e-300))

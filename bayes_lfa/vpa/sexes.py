@@ -20,11 +20,12 @@ from bayes_lfa.data.catch import Catch
 from bayes_lfa.vpa.cohorts import Cohorts, solve_f
 from bayes_lfa.vpa.stock import BY_SEX, Inputs, by_sex
 
-LEANING = 0.2  # the weight of the last catches against the recruits, in a cohort that is all caught
+# The weight of the sexes' ratio of F against that of their recruits, if as many are caught as left.
+LEANING, _MOST_LEANING = 0.3, 3.0
 _FARTHEST = 2.0  # of a catch's log sex ratio from its age's usual, beyond which it is noise
 _UNCOUNTABLE, _SCARCE = 0.05, 0.2  # shares of the catch
 _WIDEST = 25.0  # log odds
-_ROUNDS, _TINY = 5, 1e-300
+_ROUNDS, _SETTLED, _TINY = 8, 0.005, 1e-300
 
 
 class _Ends(NamedTuple):
@@ -39,19 +40,24 @@ class _Ends(NamedTuple):
     both_caught: np.ndarray
 
     def at_start(self, odds: np.ndarray) -> np.ndarray:
-        return np.stack([expit(odds), expit(-odds)]) * self.survivors + self.caught + _TINY
+        share = 1 / (1 + np.exp(-odds))
+        return np.stack([share, 1 - share]) * self.survivors + self.caught + _TINY
 
     def odds(self, start: np.ndarray | float, offset: np.ndarray) -> np.ndarray:
         """The survivors' log sex ratio, given that at the `start`."""
-        suggested, caught = self.last_catches + offset, self.caught.sum(0)
-        weight = LEANING * self.both_caught * caught / (caught + self.survivors.mean(0) + _TINY)
+        suggested = self.last_catches + offset
+        weight = self.both_caught * _leaning(self.caught.sum(0), self.survivors.mean(0))
 
         def excess(odds: np.ndarray) -> np.ndarray:
             one, other = self.at_start(odds)
             off = odds - suggested  # ageing error must not drive one sex's F to any height
-            return np.log(one / other) - start + weight * (off + off**3)
+            return np.log(one / other) - start + weight * (off * (1 + off * off))
 
-        return root(excess, -_WIDEST, _WIDEST, np.zeros(caught.shape))
+        return root(excess, -_WIDEST, _WIDEST, np.zeros(weight.shape))
+
+
+def _leaning(caught: np.ndarray, left: np.ndarray) -> np.ndarray:
+    return np.minimum(LEANING * caught, _MOST_LEANING * left) / (left + _TINY)
 
 
 def scarce_sex(catch: Catch) -> list[Finding]:
@@ -77,7 +83,10 @@ def split_by_sex(inputs: Inputs, n: np.ndarray, f: np.ndarray) -> dict[str, xr.D
     for _ in range(_ROUNDS):  # what a catch stands for on the first day depends a little on F
         numbers, fished = _worked_back(each, survivors, whole=False)
         caught = numbers - survivors * np.exp(m)
-        survivors = left * _shares(inputs.cohorts, left, m, caught, survivors * fished)
+        before = survivors
+        survivors = left * _shares(inputs.cohorts, left, m, caught, survivors, fished)
+        if np.quantile(abs(survivors - before) / (before + _TINY), 0.99) < _SETTLED:
+            break
     numbers, fished = _worked_back(each, survivors, whole=True)
     return by_sex(
         {
@@ -105,11 +114,16 @@ def _worked_back(
 
 
 def _shares(
-    both: Cohorts, left: np.ndarray, m: np.ndarray, caught: np.ndarray, at_one_f: np.ndarray
+    both: Cohorts,
+    left: np.ndarray,
+    m: np.ndarray,
+    caught: np.ndarray,
+    survivors: np.ndarray,
+    f: np.ndarray,
 ) -> np.ndarray:
-    """Each sex's share of the survivors.
+    """Each sex's share of those `left`, improved from that behind these `survivors` and `f`.
 
-    `caught` is what a catch stands for on the first day, and `at_one_f` its survivors at an F of 1.
+    `caught` is what a catch stands for on the first day.
     """
     years, single = len(left), left.shape[1] - both.plus_group
     born = np.arange(1 - single, years)[:, None]
@@ -119,23 +133,28 @@ def _shares(
     end = born[:, 0] + last, last
     deaths, taken = (x[:, year, age] * lived[..., None] for x in (m, caught))
     back = np.exp(deaths.cumsum(2) - deaths)  # from each age's first day to the cohort's
+    at_one_f = survivors * f
     least = 1e-6 * at_one_f.sum(0) + _TINY
     ratio = np.log((at_one_f[0] + least) / (at_one_f[1] + least))
     usual = np.median(ratio, axis=0)
     ratio, telling = usual + (ratio - usual).clip(-_FARTHEST, _FARTHEST), (at_one_f > least).all(0)
     ends = _Ends(left[end] * np.exp(deaths.sum(2)), (taken * back).sum(2), ratio[end], telling[end])
 
-    # The sexes' F differ by one factor, which evens the recruits overall.
+    # The sexes' last F differ by one factor. Under light fishing it is the one that evens their
+    # recruits. Under heavy fishing those hardly depend on it, and the age before shows it well.
     recruited = born[:, 0] >= 0
     old = recruited & (last >= min(both.full, last[recruited].max()))
     grown = _Ends(*(x[..., old, :] for x in ends))
+    before = np.median(np.diff(np.log(f[:, :, max(single - 2, 0)] + 1e-9), axis=0)[0], axis=0)
+    weight = _leaning(grown.caught.sum((0, 1)), grown.survivors.mean(0).sum(0))
 
-    def excess(offset: np.ndarray) -> np.ndarray:
+    def uneven(offset: np.ndarray) -> np.ndarray:
         one, other = grown.at_start(grown.last_catches + offset).sum(1)
         return np.log(one / other)
 
-    offset = root(excess, -_WIDEST, _WIDEST, -usual[single - 1])
-    odds = np.where(recruited[:, None], ends.odds(0.0, offset), ends.last_catches + offset)
+    offset = root(lambda x: uneven(x) + weight * (x - before), -_WIDEST, _WIDEST, before)
+    odds = ends.odds(uneven(offset), offset)
+    odds = np.where(recruited[:, None], odds, ends.last_catches + offset)
     start = ends.at_start(odds)[:, :, None]
     after = (start - (taken * back).cumsum(2)).clip(min=_TINY) / np.exp(deaths.cumsum(2))
     after[:, np.arange(last.size), last] = np.stack([expit(odds), expit(-odds)])

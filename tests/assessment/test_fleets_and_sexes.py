@@ -216,3 +216,54 @@ def test_a_season_may_not_hide_a_new_year_or_a_moult(fleets):
     moulting = lfa.read_lengths(table, **READING | {"calendar": {"moult_month": 5}}, months=[3, 8])
     with pytest.raises(lfa.InputError, match="has the moult within it"):
         lfa.catch_at_age(stock.history["modes"], moulting)
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    """Fleets, discards and sexes at once, from a model.toml and a survey of unknown sex ratio."""
+    stock = FleetStock(FLEETS, {**SEXES, "male": SEXES["male"]._replace(fished=1.5)}, spread=0.6)
+    sections = {"survey": 'sex_ratio = "unknown"', "projection": "options.same = {}"}
+    path = stock.write(tmp_path_factory.mktemp("both"), by_month=False, vpa="peels = 1", **sections)
+    survey = stock.history["survey"]
+    scaled = 2000 * survey["count"] / survey.groupby(["year", "stage"])["count"].transform("sum")
+    survey.assign(count=scaled).to_csv(path.with_name("survey.csv"), index=False)
+    return stock, path, lfa.assess(path, seed=1, first_look=True)
+
+
+def test_a_model_toml_gives_each_fleets_and_sexs_f(run, tmp_path):
+    stock, _, result = run
+    truth, tables = stock.history["truth"].sel(SETTLED), result.tables()
+    fleets, sexes = (tables[x]["median"].to_xarray() for x in ("fleets", "sexes"))
+    for name in ("landings", "discards"):
+        near(fleets.sel(quantity=name), truth[name].sum("sex"), 0.005)
+    near(sexes.sel(quantity="mean_f"), truth.f.sum("fleet").sel(AGES).mean("age"), 0.25)
+    share = result["mixture"].components.share.median(["chain", "draw"])
+    assert share.groupby("stage").sum().sel(stage="female").mean() > 0.53  # as more males die
+    lfa.save(result, tmp_path / "results.nc")
+    again = lfa.load(tmp_path / "results.nc")
+    np.testing.assert_allclose(
+        lfa.per_recruit(again["stock"], again["mixture"]).spr_percent,
+        result["per_recruit"].spr_percent,
+        rtol=1e-4,
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("survival = 0.3", "", r"survival is missing in \[fleets.trawl.discards\]"),
+        ("survival = 0.3", "survival = 30", r"survival in \[fleets.trawl.discards\] is 30"),
+        ("months = [9, 11]", "month = [9, 11]", r"in \[fleets.pots\].*Did you mean 'months'"),
+        ("months = [9, 11]", "months = [11, 2]", r"\[fleets.pots\]: The season from November"),
+        ("[fleets.pots]", "[catch]", r"Give \[catch\] for one fleet"),
+        ("[fleets.pots]", "[fleets]", r"under \[fleets.NAME\]"),
+        ("by_sex = true", "", "given by sex, which needs by_sex"),
+        ("male = 0.6", "mael = 0.6", "given for female, mael"),
+    ],
+)
+def test_a_mistake_in_the_file_is_named(run, old, new, message):
+    path = run[1].with_name("wrong.toml")
+    assert old in run[1].read_text()
+    path.write_text(run[1].read_text().replace(old, new))
+    with pytest.raises(lfa.InputError, match=message):
+        lfa.assess(path)
