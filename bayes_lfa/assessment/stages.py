@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,7 +11,7 @@ import xarray as xr
 
 from bayes_lfa.ageing import catch_at_age, index_at_age, slice_ages
 from bayes_lfa.assessment.plan import Plan, as_arguments, blame, with_files_read
-from bayes_lfa.assessment.sections import Advice, Vpa
+from bayes_lfa.assessment.sections import Advice, SeasonalVpa, Vpa
 from bayes_lfa.biology.life_history import mortality_as_lognormal
 from bayes_lfa.classical import NotIdentifiedError, length_based_spr
 from bayes_lfa.classical.spawning_ratio import disagreement
@@ -115,7 +116,7 @@ class Stages:
             self.results["index_at_age"] = rounded(index, FOUR_DIGITS)
         if self.aged:
             self.catch()
-        stages = {
+        stages: dict[str, Callable] = {
             "vpa": self.vpa,
             "per_recruit": self.per_recruit,
             "seasonal_vpa": self.seasonal_vpa,
@@ -196,7 +197,7 @@ class Stages:
         if peels > 0 and not (safe and isinstance(self.fit, RoughFit)):
             self.results["retrospective"] = retrospective(_few(stock), peels=peels)
 
-    def per_recruit(self, section: Any) -> None:
+    def per_recruit(self, section: Advice) -> None:
         options, fit = section.given(but=("options",)), self.fit if self.by_length else None
         self.advise(per_recruit(self.results["stock"], fit, **options), section)
 
@@ -274,7 +275,7 @@ class Stages:
             announce(found := overstated(self.results["retrospective"]))
             attach(self.results["projection"], found)
 
-    def weight_per_recruit(self, section: Any) -> None:
+    def weight_per_recruit(self, section: Advice) -> None:
         self.advise(weight_per_recruit(seed=self.seed, **section.given(but=("options",))), section)
 
     def advise(self, result: xr.Dataset, section: Advice) -> None:
@@ -287,6 +288,6 @@ class Stages:
         if section.options:
             self.results["options"] = compare_options(result, section.options)
 
-    def seasonal_vpa(self, section: Any) -> None:
+    def seasonal_vpa(self, section: SeasonalVpa) -> None:
         options = section.given(but=("file",))
         self.results["seasonal_stock"] = seasonal_vpa(section.file, seed=self.seed, **options)

@@ -22,7 +22,7 @@ AS_FLEETS = (
     "as a plain table, fished evenly through the year, give catch.drop_attrs().drop_encoding()."
 )
 _EXACT = 1e-11
-_NOTABLE, _MUCH = 0.001, 0.1  # shares of the catch
+_NOTABLE, _SLIGHT, _MUCH = 0.001, 0.01, 0.1  # shares of the catch
 
 
 class Changes(NamedTuple):
@@ -62,7 +62,7 @@ def changes_to(
             "Those animals are missing from SSB, and from any plus group. Give the whole catch, "
             "and pool its ages with plus_group."
         )
-        found.append(Finding("old_catch_left_out", message, untrustworthy=old > _MUCH / 10))
+        found.append(Finding("old_catch_left_out", message, untrustworthy=old > _SLIGHT))
     return Changes(landed.over(years, ages, plus_group).times(factor), plus_group, young, found)
 
 
@@ -108,7 +108,7 @@ def _factor(
     if kept.all():
         return yearly, []
     overall = float(seen.sum() / usual.sum())
-    for scale in () if whole else (1.0, overall):
+    for scale in () if whole else (1.0, overall) if own.draws else (overall,):
         # Ageing only moves animals between ages, so each year's total is the sharper test.
         in_total = total is None or total.holds(numbers.sum("age") / scale)
         if in_total and own.holds(numbers / scale, slack):
@@ -117,7 +117,7 @@ def _factor(
     expected = unit * (usual if whole else (seen / unit).clip(own.cells["low"], own.cells["high"]))
     changed = abs(seen - expected) > CLOSE * expected + unit * slack
     widely = not whole or ((changed & (slack > 0)).mean("age") > 0.5).any()
-    if widely and not (changed & (seen < expected)).any():
+    if widely and overall / unit > 1 + _SLIGHT and not (changed & (seen < expected)).any():
         raise InputError(
             f"{name} has more animals than were aged, as if another fleet had been added to it, so "
             f"its months, lengths and warnings no longer describe it. {AS_FLEETS}"

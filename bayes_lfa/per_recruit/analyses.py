@@ -1,7 +1,6 @@
 """Yield and spawners per recruit from the user's own values: by age, or by fixed weight classes."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,7 +9,7 @@ from bayes_lfa.biology.life_history import mortality_as_lognormal
 from bayes_lfa.biology.size import weight_curve
 from bayes_lfa.core.errors import InputError, require_choice, require_number, require_whole, spans
 from bayes_lfa.core.findings import Finding, announce, attach, findings
-from bayes_lfa.data.arrays import drawn, draws_of, labelled, refuse_cells, select
+from bayes_lfa.data.arrays import Values, drawn, draws_of, labelled, refuse_cells, select
 from bayes_lfa.data.rates import check_biology
 from bayes_lfa.per_recruit.fishery import Fishery, assess, checked_limit
 from bayes_lfa.per_recruit.from_tables import weight_classes
@@ -20,12 +19,12 @@ _AT_LEAST_ZERO = "Give a number that is at least 0."
 
 def age_per_recruit(
     *,
-    f: Any,
-    selectivity: Any,
-    natural_mortality: Any,
-    stock_weight: Any,
-    maturity: Any,
-    catch_weight: Any = None,
+    f: Values,
+    selectivity: Values,
+    natural_mortality: Values,
+    stock_weight: Values,
+    maturity: Values,
+    catch_weight: Values | None = None,
     ages: Sequence[int] | None = None,
     plus_group: bool = False,
     f_before_spawning: float = 0.0,
@@ -89,12 +88,12 @@ def age_per_recruit(
 
 def weight_per_recruit(
     *,
-    f: Any,
+    f: Values,
     first_capture: float,
-    natural_mortality: Any,
+    natural_mortality: Values,
     linf: float,
     k: float,
-    weight_at_length: Mapping[str, Any],
+    weight_at_length: Mapping[str, object],
     growth_cv: float,
     mature_weight: float,
     class_width: float,
@@ -176,7 +175,7 @@ def weight_per_recruit(
 
 def _shared_settings(
     spr_limit: float, f_before_spawning: float = 0.0, m_before_spawning: float = 0.0
-) -> dict[str, Any]:
+) -> dict[str, object]:
     shares = {"f_before_spawning": f_before_spawning, "m_before_spawning": m_before_spawning}
     return {
         "spr_limit": checked_limit(spr_limit),
@@ -185,7 +184,7 @@ def _shared_settings(
 
 
 def _plain_stock(
-    given: Mapping[str, Any], draws: int | None, seed: int | None, **ages: np.ndarray
+    given: Mapping[str, object], draws: int | None, seed: int | None, **ages: np.ndarray
 ) -> xr.Dataset:
     """Checked inputs. They may vary by year only if F does."""
     like = draws_of(given, draws)

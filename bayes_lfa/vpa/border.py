@@ -62,7 +62,7 @@ def require_one_stock(given: xr.Dataset) -> None:
         return
     # Where two stocks are added, xarray drops the attributes in which they differ.
     added = "ages" in given.attrs and "origin" not in given.attrs
-    if added or given["terminal_f_decides"].dtype != bool:
+    if added or not given["terminal_f_decides"].fillna(0).isin([0, 1]).all():
         raise InputError(
             "The stock is a sum or a multiple of stocks, in which F, M and maturity mean nothing. "
             "Give one result of vpa(). To add fleets, give vpa their catches by name."

@@ -12,6 +12,7 @@ from monthly_stock import YEARS, A, B, MonthlyStock, evenly
 
 import bayes_lfa as lfa
 from bayes_lfa.assessment.plan import read_plan
+from bayes_lfa.vpa.border import stock_of
 
 READING = {"length_is": "lower", "class_width": 0.5}
 
@@ -50,6 +51,18 @@ def test_settled_years_are_true(stocks, name):
     for analysis in (lfa.per_recruit(result, fit), lfa.per_recruit(result)):
         for quantity in ("spr_percent", "ypr"):
             np.testing.assert_allclose(analysis[quantity].sel(year=years), truth[quantity], 0.05)
+
+
+@pytest.mark.parametrize("name", YEARS)
+def test_every_stage_gives_an_age_the_same_spawning_output(stocks, name):
+    """SSB is linear in numbers, so the VPA's SSB of one recruit's survivors is its SPR."""
+    fit, result = chain(stocks[name], plus_group=None)
+    z = result.fishing_mortality + result.natural_mortality
+    alive = np.exp(z - z.cumsum("age"))
+    recruit = result.assign(numbers_at_age=alive)
+    ssb = stock_of(recruit).totals()["ssb"]
+    for analysis in (lfa.per_recruit(result, fit), lfa.per_recruit(result)):
+        np.testing.assert_allclose(analysis.spr, ssb, rtol=1e-6)
 
 
 @pytest.mark.parametrize("name", list(YEARS)[:3])

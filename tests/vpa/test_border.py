@@ -102,6 +102,12 @@ def test_a_mean_of_draws_a_years_raising_and_a_stocks_own_catch_keep_the_seasons
         ssb(whole.assign_coords(age=whole.age + 1))
 
 
+def test_a_small_constant_for_zero_catches_is_no_fleet(catches, stock):
+    np.testing.assert_allclose(ssb(catches[2] + 1e-4), ssb(catches[2]), rtol=1e-3)
+    later = lfa.per_recruit(stock.where(stock.year > 2004, drop=True))
+    np.testing.assert_allclose(later.spr_percent, lfa.per_recruit(stock).spr_percent[..., 3:], 0.01)
+
+
 def test_pooled_ages_are_a_plus_group_and_cut_ones_are_missed(catches):
     whole = catches[2]
     pooled = whole.groupby(whole.age.clip(max=5)).sum().transpose(*whole.dims)
