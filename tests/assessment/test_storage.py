@@ -61,7 +61,7 @@ def test_each_format_opens_and_every_later_stage_runs_from_it(tmp_path, version)
     assert "Recruitment" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_a_tuned_run_of_each_format_opens_and_is_tuned_again(version, tmp_path):
     run = lfa.load(FIXTURE.with_name(f"simulated_tuned_format_{version}.nc"))
     stock = run["stock"]
