@@ -195,7 +195,7 @@ class Vpa(Section):
 
 class Advice(Section):
     spr_limit: float | None = None
-    options: dict[str, dict[str, float]] | None = None
+    options: dict[str, Keys] | None = None
 
 
 class PerRecruit(Advice):
@@ -232,6 +232,8 @@ class Projection(Section):
     scenario: Keys | None = None
     recruit_years: Any = None
     growth_years: Any = None
+    recruits: Any = None
+    recruit_multiplier: float | None = None
     predicted_recruits: int | None = None
 
 

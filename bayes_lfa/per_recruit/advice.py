@@ -12,13 +12,16 @@ from bayes_lfa.core.findings import Finding, announce, attach, findings
 from bayes_lfa.core.solvers import root
 from bayes_lfa.data.arrays import in_draws, over_draws
 from bayes_lfa.per_recruit.fishery import Fishery, current_fishery
+from bayes_lfa.per_recruit.schedule import FirstCapture, Ogive, Schedule
 
 HIGHEST_F = 5.0
 # YPR and %SPR are so smooth in ln(1 + F / _BEND) that a polynomial through a few points
 # reproduces them, and every reference point can then be found without running the model again.
 _BEND, _NODES = 0.1, 32
 _SPAN = np.log1p(HIGHEST_F / _BEND)
-_GRID = np.linspace(-1, 1, 201)
+_GRID, _AT = np.linspace(-1, 1, 201), chebyshev.chebpts2(_NODES)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_AT, _NODES - 1))
+OF_YIELD = ("Fmax", "F0.1")
 
 
 def _f_at(x: np.ndarray) -> np.ndarray:
@@ -52,6 +55,20 @@ def _peak(series: np.ndarray) -> np.ndarray:
     return np.where(values.max(0) > values[-1] * (1 + 1e-6), peak, np.nan)
 
 
+def _of_yield(ypr: np.ndarray) -> dict[str, np.ndarray]:
+    # dY/dF is dY/dx over (F + _BEND), times a constant.
+    slope = chebyshev.chebder(ypr)
+    tenth = 0.1 * chebyshev.chebval(-1, slope) * (1 + _f_at(_AT)[:, None] / _BEND)
+    flatter = _first_zero(_TO_SERIES @ (chebyshev.chebval(_AT, slope).T - tenth))
+    return dict(zip(OF_YIELD, (_peak(ypr), flatter), strict=True))
+
+
+def f_of_yield(name: str, schedule: Schedule, level: np.ndarray) -> np.ndarray:
+    """Fmax or F0.1 for a schedule whose mean F is `level`, or the highest F if there is none."""
+    ypr = _TO_SERIES @ np.array([schedule.totals(f / level)[0] for f in _f_at(_AT)])
+    return np.nan_to_num(_f_at(_of_yield(ypr)[name]), nan=HIGHEST_F)
+
+
 def reference_points(result: xr.Dataset, *, spr: Sequence[float] | None = None) -> xr.Dataset:
     """Fmax, F0.1 and F at given %SPR for the current fishery, draw by draw.
 
@@ -76,17 +93,11 @@ def reference_points(result: xr.Dataset, *, spr: Sequence[float] | None = None) 
     fishery = current_fishery(result)
     wanted = sorted({fishery.settings["spr_limit"], 30, 40}) if spr is None else np.ravel(spr)
     targets = [require_number("spr, in per cent,", x, at_least=1, below=100) for x in wanted]
-    level, nodes = fishery.level(), chebyshev.chebpts2(_NODES)
-    curves = fishery.evaluate([(f / level, None) for f in _f_at(nodes)])
-    to_series = np.linalg.inv(chebyshev.chebvander(nodes, _NODES - 1))
-    ypr, percent = to_series @ curves["ypr"], to_series @ curves["spr_percent"]
-
-    # dY/dF is dY/dx over (F + _BEND), times a constant.
-    slope = chebyshev.chebder(ypr)
-    tenth = 0.1 * chebyshev.chebval(-1, slope) * (1 + _f_at(nodes)[:, None] / _BEND)
+    level = fishery.level()
+    curves = fishery.evaluate([(f / level, None) for f in _f_at(_AT)])
+    ypr, percent = _TO_SERIES @ curves["ypr"], _TO_SERIES @ curves["spr_percent"]
     points = {
-        "Fmax": _peak(ypr),
-        "F0.1": _first_zero(to_series @ (chebyshev.chebval(nodes, slope).T - tenth)),
+        **_of_yield(ypr),
         **{f"F{x:g}%": _first_zero(percent - x * np.eye(_NODES, 1)) for x in targets},
     }
     x = np.array(list(points.values()))
@@ -171,8 +182,20 @@ def _sizes_of(fishery: Fishery) -> np.ndarray:
     return np.linspace(0, fishery.settings["top_class"], 16)
 
 
-def require_reached(fishery: Fishery, option: str, size: float | None) -> None:
+def first_capture_of(option: str, given: Mapping[str, Any]) -> FirstCapture | None:
+    """An option's knife edge or ogive, if it has one."""
+    size, label = given.get("first_capture"), f"first_capture of {option!r}"
+    if not isinstance(size, Mapping):
+        return require_number(label, size, at_least=0) if "first_capture" in given else None
+    if set(size) != set(Ogive._fields):
+        raise InputError(f"{label} is {dict(size)!r}. Give one size, or an ogive's l50 and l95.")
+    l50 = require_number(f"l50 in {label}", size["l50"], at_least=0)
+    return Ogive(l50, require_number(f"l95 in {label}", size["l95"], above=l50))
+
+
+def require_reached(fishery: Fishery, option: str, size: FirstCapture | None) -> None:
     """Refuse a size at first capture that can only be in another unit."""
+    size = size.l50 if isinstance(size, Ogive) else size
     by_age = fishery.settings["basis"] == "age"
     if size is not None and size > 2 * max(_sizes_of(fishery)):
         raise InputError(
@@ -181,7 +204,7 @@ def require_reached(fishery: Fishery, option: str, size: float | None) -> None:
         )
 
 
-def compare_options(result: xr.Dataset, options: Mapping[str, Mapping[str, float]]) -> xr.Dataset:
+def compare_options(result: xr.Dataset, options: Mapping[str, Mapping[str, Any]]) -> xr.Dataset:
     """Management options against the current fishery, draw by draw, at equilibrium.
 
     Parameters
@@ -190,7 +213,8 @@ def compare_options(result: xr.Dataset, options: Mapping[str, Mapping[str, float
         From `per_recruit`, `age_per_recruit` or `weight_per_recruit`.
     options
         By name, what each changes: ``f`` or ``f_multiplier``, and ``first_capture`` (see
-        `per_recruit_curves`). For example ``{"half the effort": {"f_multiplier": 0.5}}``.
+        `per_recruit_curves`), which may be an ogive's ``{"l50": ..., "l95": ...}``. For example
+        ``{"half the effort": {"f_multiplier": 0.5}}``.
 
     Returns
     -------
@@ -201,7 +225,7 @@ def compare_options(result: xr.Dataset, options: Mapping[str, Mapping[str, float
     """
     fishery = current_fishery(result)
     level = fishery.level()
-    scenarios: list[tuple[Any, float | None]] = [(1.0, None)]
+    scenarios: list[tuple[Any, FirstCapture | None]] = [(1.0, None)]
     for name, option in options.items():
         if (
             name == "current"
@@ -214,13 +238,13 @@ def compare_options(result: xr.Dataset, options: Mapping[str, Mapping[str, float
             )
         for key, value in option.items():
             require_choice(f"A key of {name!r}", key, ["f", "f_multiplier", "first_capture"])
-            require_number(f"{key} of {name!r}", value, at_least=0)
+            if key != "first_capture":
+                require_number(f"{key} of {name!r}", value, at_least=0)
         multiplier = option["f"] / level if "f" in option else option.get("f_multiplier", 1.0)
-        scenarios.append((multiplier, option.get("first_capture")))
+        require_reached(fishery, name, size := first_capture_of(name, option))
+        scenarios.append((multiplier, size))
     table = fishery.labelled(fishery.evaluate(scenarios), option=["current", *options])
     now = table.isel(option=0, drop=True)
-    for name, option in options.items():
-        require_reached(fishery, name, option.get("first_capture"))
     table["ypr_change"] = (100 * (table.ypr / now.ypr - 1)).drop_attrs()
     table["spr_change"] = table.spr_percent - now.spr_percent
     table["probability_below_limit"] = fishery.below_limit(table)

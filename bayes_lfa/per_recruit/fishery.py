@@ -19,7 +19,7 @@ from bayes_lfa.per_recruit.from_lengths import length_schedules
 from bayes_lfa.per_recruit.from_tables import age_schedules, weight_schedules
 from bayes_lfa.per_recruit.life_table import life_table
 from bayes_lfa.per_recruit.periods import compare_periods, split_point
-from bayes_lfa.per_recruit.schedule import Schedule
+from bayes_lfa.per_recruit.schedule import FirstCapture, Schedule
 
 _CASES_AT_ONCE = 1024
 _CURRENT = "current_"
@@ -65,7 +65,9 @@ class Fishery:
 
         return in_threads(on_one, chunks(like.size, _CASES_AT_ONCE))
 
-    def evaluate(self, scenarios: Sequence[tuple[Any, float | None]]) -> dict[str, np.ndarray]:
+    def evaluate(
+        self, scenarios: Sequence[tuple[Any, FirstCapture | None]]
+    ) -> dict[str, np.ndarray]:
         """``ypr``, ``spr`` and ``spr_percent`` as (scenario, case).
 
         A scenario is a multiplier of F, one or by case, and a size at first capture or None.

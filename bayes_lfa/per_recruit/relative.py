@@ -43,9 +43,7 @@ def relative_ssb(stock: xr.Dataset, projection: xr.Dataset | None = None) -> xr.
     if projection is not None:
         own.require_own(projection, "The projection")
     own = own.reconciled()
-    ssb, recruits = own.estimates["ssb"], own.estimates["recruits"]
-    counted = recruits.where(recruits > 0)  # 0 means that none were caught
-    unfished = counted.mean("year") * _unfished_per_recruit(own)
+    ssb, unfished = own.estimates["ssb"], unfished_ssb(own)
     levels = {"ssb_over_unfished": unfished} if _usable(unfished).all() else {}
     if projection is not None and has_bmsy(projection):
         levels["ssb_over_bmsy"] = projection["bmsy"]
@@ -70,11 +68,15 @@ def has_bmsy(projection: xr.Dataset) -> bool:
     return "bmsy" in projection and on_scale and exists(projection["bmsy"])
 
 
-def _unfished_per_recruit(stock: Stock) -> xr.DataArray:
+def unfished_ssb(stock: Stock) -> xr.DataArray:
+    """By draw: the series' mean recruits, times their SSB per recruit with no fishing."""
+    recruits = stock.estimates["recruits"]
+    counted = recruits.where(recruits > 0)  # 0 means that none were caught
     fishery = Analysis.of(stock, None)[0].fishery().current(stock.years.tolist())
 
     def unfished(_: slice, schedule: Schedule) -> np.ndarray:
         with np.errstate(divide="ignore", invalid="ignore"):
             return schedule.unfished()
 
-    return unflatten(np.concatenate(fishery.on_schedules(unfished)), fishery.like)
+    each = unflatten(np.concatenate(fishery.on_schedules(unfished)), fishery.like)
+    return counted.mean("year") * each

@@ -22,6 +22,21 @@ class Timing(NamedTuple):
     entered: Array = 1.0  # whether the age is in the stock by spawning
 
 
+class Ogive(NamedTuple):
+    """The sizes at which a gear keeps 50% and 95% of the animals that it now catches."""
+
+    l50: float
+    l95: float
+
+    def knife_edges(self, count: int = 50) -> np.ndarray:
+        """Sizes whose knife edges average to this logistic curve."""
+        share = (np.arange(count) + 0.5) / count
+        return self.l50 + (self.l95 - self.l50) * np.log(share / (1 - share)) / np.log(19)
+
+
+FirstCapture = float | Ogive
+
+
 @dataclass(frozen=True)
 class Schedule:
     """Rates and weights as (age, size class, case). The last two may have length 1.
@@ -65,9 +80,10 @@ class Schedule:
             sexes=count,
         )
 
-    def sparing(self, first_capture: float) -> "Schedule":
+    def sparing(self, first_capture: FirstCapture) -> "Schedule":
         """The same, with no F on the part of each class that is under `first_capture`."""
-        return replace(self, f=self.f * self.legal(first_capture))
+        sizes = first_capture.knife_edges() if isinstance(first_capture, Ogive) else [first_capture]
+        return replace(self, f=self.f * reduce(np.add, map(self.legal, sizes)) / len(sizes))
 
     def first_day(self, recruits: Array = 1.0) -> np.ndarray:
         """Recruits by size class, as many as there would be on the year's first day."""

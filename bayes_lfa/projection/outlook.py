@@ -1,6 +1,6 @@
 """A stock's future under one set of assumptions about growth and recruitment."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,9 +29,17 @@ class Outlook:
 
     @classmethod
     def of(
-        cls, stock: Stock, fishery: Fishery, recruits: Recruits, uncounted: np.ndarray
+        cls,
+        stock: Stock,
+        fishery: Fishery,
+        recruits: Recruits,
+        uncounted: np.ndarray,
+        grown: Sequence[int],
     ) -> "Outlook":
-        """`uncounted` marks, by age and draw, the last year's numbers that are to be predicted."""
+        """`uncounted` marks, by age and draw, the last year's numbers that are to be predicted.
+
+        The biomass has the weights of the `grown` years.
+        """
         years, sexes = stock.years.tolist(), [*stock.sexes.values()] or [stock]
         past = flatten(stock.estimates["ssb"], stock.draws, year=len(years))
         ssb, each = dict(zip(years, past, strict=True)), []
@@ -49,6 +57,11 @@ class Outlook:
             )
         survivors, level = np.stack(each, 1), fishery.level()
         mean_ages = np.flatnonzero(np.isin(stock.ages, stock.settings._mean_ages())).tolist()
+        rows, present = np.isin(years, grown), (stock.seasons.opens == 0).reshape(-1, 1)
+        weight = np.stack(
+            [x.flat(x.rates["stock_weight"])[rows].mean(0) * present for x in sexes], 1
+        )
+        landed = np.sum([_last_landings(x) for x in sexes], axis=0)
         parts = fishery.on_schedules(
             lambda draws, schedule: Forward(
                 schedule,
@@ -57,56 +70,62 @@ class Outlook:
                 survivors[..., draws],
                 {year: values[draws] for year, values in ssb.items()},
                 mean_ages,
+                weight[..., draws],
+                landed[draws],
             )
         )
         return cls(parts, recruits)
 
     def run(self, rules: Sequence[Rule]) -> dict[str, np.ndarray]:
-        return _joined([part.run(rules, self.recruits) for part in self.parts])
+        return joined([part.run(rules, self.recruits) for part in self.parts])
 
     def msy(self) -> dict[str, np.ndarray]:
         curve = self.recruits.curve
         assert curve is not None
-        return _joined([maximum_yield(x.schedule, x.level, curve, x.draws) for x in self.parts])
-
-    def safe_catch(self, fixed: Sequence[Rule], rules: Sequence[Rule], limit: np.ndarray) -> float:
-        """The largest steady catch after the `fixed` years that keeps within the rules' risk.
-
-        The risk is that of SSB under the `limit`, in the worst of the years that the catch affects.
-        It is NaN if even no catch has more.
-        """
-
-        def under(target: str, value: float) -> dict[str, np.ndarray]:
-            own = [replace(rule, target=target, value=value) for rule in rules]
-            return self.run([*fixed, *own])
-
-        closed, most = under("f", 0.0), under("f", HIGHEST_F)
-        affected = ~np.isclose(closed["ssb"], most["ssb"], rtol=1e-9, atol=0).all(1)
-        affected[-1] = True
-        allowed = int(rules[0].value * limit.size + 1e-9)  # draws that may be under the limit
-
-        def margin(run: dict[str, np.ndarray]) -> float:
-            return float(np.partition(run["ssb"][affected] / limit, allowed)[:, allowed].min() - 1)
-
-        if margin(closed) < 0:
-            return np.nan
-        high = float(most["catch"][len(fixed)].max())
-        if margin(most) >= 0:  # then only what the draws can supply limits it
-            return float(np.partition(most["catch"][len(fixed) :], allowed)[:, allowed].min())
-        known = {0.0: margin(closed), high: margin(most)}
-
-        def at(catch: float) -> float:
-            if catch not in known:
-                known[catch] = margin(under("catch", catch))
-            return known[catch]
-
-        # SSB falls steadily up to about the usual draw's greatest catch, and no further.
-        usual = float(np.median(most["catch"][len(fixed) :].mean(0)))
-        brentq(at, *((0.0, usual) if at(usual) < 0 else (usual, high)), rtol=1e-4, xtol=1e-9 * high)
-        return max(catch for catch, spare in known.items() if spare >= 0)
+        return joined([maximum_yield(x.schedule, x.level, curve, x.draws) for x in self.parts])
 
 
-def _joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+def _last_landings(stock: Stock) -> np.ndarray:
+    rates = stock.rates
+    each = rates.get("catch_weight", rates["stock_weight"]) * rates.get("landed_share", 1)
+    return (stock.flat(stock.catch.numbers) * stock.flat(each))[-1].sum(0)
+
+
+def safe_catch(
+    under: Callable[[str, float], dict[str, np.ndarray]], fixed: int, risk: float, limit: np.ndarray
+) -> float:
+    """The largest steady catch, after so many `fixed` years, that keeps within a `risk`.
+
+    `under` projects the stock with a target and its value. The risk is that of SSB under the
+    `limit`, in the worst of the years that the catch affects. It is NaN if even no catch has more.
+    """
+    closed, most = under("f", 0.0), under("f", HIGHEST_F)
+    affected = ~np.isclose(closed["ssb"], most["ssb"], rtol=1e-9, atol=0).all(1)
+    affected[-1] = True
+    allowed = int(risk * limit.size + 1e-9)  # draws that may be under the limit
+
+    def margin(run: dict[str, np.ndarray]) -> float:
+        return float(np.partition(run["ssb"][affected] / limit, allowed)[:, allowed].min() - 1)
+
+    if margin(closed) < 0:
+        return np.nan
+    high = float(most["catch"][fixed].max())
+    if margin(most) >= 0:  # then only what the draws can supply limits it
+        return float(np.partition(most["catch"][fixed:], allowed)[:, allowed].min())
+    known = {0.0: margin(closed), high: margin(most)}
+
+    def at(catch: float) -> float:
+        if catch not in known:
+            known[catch] = margin(under("catch", catch))
+        return known[catch]
+
+    # SSB falls steadily up to about the usual draw's greatest catch, and no further.
+    usual = float(np.median(most["catch"][fixed:].mean(0)))
+    brentq(at, *((0.0, usual) if at(usual) < 0 else (usual, high)), rtol=1e-4, xtol=1e-9 * high)
+    return max(catch for catch, spare in known.items() if spare >= 0)
+
+
+def joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
     return {name: np.concatenate([part[name] for part in parts], -1) for name in parts[0]}
 
 

@@ -31,7 +31,8 @@ def unlike_recent(
     if len(known) < _LAST:
         return []
     recent = known.iloc[-_LAST:]
-    used = logs[list(recruits.years)] if recruits.years else np.log(first_year.clip(min=1e-300))
+    as_seen = recruits.years and not recruits.assumed
+    used = logs[list(recruits.years)] if as_seen else np.log(first_year.clip(min=1e-300))
     gap = float(used.mean() - recent.mean())
     error = np.sqrt((known.diff() ** 2).mean() / 2 / _LAST)
     if abs(gap) <= max(np.log(_FACTOR), _CLEAR * error):

@@ -5,7 +5,7 @@ A year's random number is the same under every option, scenario and length of pr
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from bayes_lfa.recruitment.forecast import scenario_predictors
 from bayes_lfa.recruitment.series import in_use, typical
 from bayes_lfa.recruitment.unsettled import unsettled_years
 
+GEOMETRIC_MEAN = "geometric mean"
 RECENT = 15  # years that are resampled by default
 _FEWEST = 5
 _SAME_SERIES = 0.25  # the most that the logs of two estimates of one series differ, as an SD
@@ -51,6 +52,7 @@ class Recruits:
     words: str
     curve: Curve | None = None
     years: tuple[int, ...] = ()  # those that are resampled
+    assumed: bool = False  # whether the user has scaled them
 
     def of(self, year: int, ssb: Mapping[int, np.ndarray], draws: slice) -> np.ndarray:
         if self.curve is None:
@@ -58,6 +60,30 @@ class Recruits:
         curve, stock = self.curve, ssb[year - self.curve.lag]
         rate = curve.log_alpha[draws] - crowding(curve.name, curve.beta[draws], stock)
         return stock * np.exp(rate.clip(max=100)) * self.by_year[year][draws]
+
+    def times(self, factor: object) -> "Recruits":
+        factor = require_number("recruit_multiplier", factor, above=0, at_most=100)
+        by_year = {year: factor * x for year, x in self.by_year.items()}
+        return replace(self, by_year=by_year, words=f"{self.words}, times {factor:g}", assumed=True)
+
+
+def fixed(
+    stock: xr.Dataset, like: xr.DataArray, years: range, number: object, wanted: Any
+) -> Recruits:
+    """One `number` in every year, or each draw's geometric mean of the `wanted` years."""
+    if isinstance(number, str):
+        require_choice("recruits, if not a number,", number, [GEOMETRIC_MEAN])
+        chosen = resampled(stock, like, years, wanted, 0)[0].years
+        logs = np.log(flatten(stock["recruits"].sel(year=[*chosen]), like, year=len(chosen)))
+        words = f"fixed at their geometric mean of {spans(chosen)}"
+        return Recruits(dict.fromkeys(years, np.exp(logs.mean(0))), words, years=chosen)
+    if wanted is not None:
+        raise InputError(
+            f"recruits is {number!r}, so recruit_years has no use. Remove one of them."
+        )
+    number = require_number("recruits", number, above=0)
+    words = f"fixed at {number:,.10g} {stock['recruits'].attrs.get('units', '')}".rstrip()
+    return Recruits(dict.fromkeys(years, np.full(like.size, number)), words)
 
 
 def resampled(

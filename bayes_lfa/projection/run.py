@@ -1,61 +1,47 @@
 """The projection's front door."""
 
 import inspect
-import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayes_lfa.biology.population import Fit
-from bayes_lfa.biology.size import weight_at_length
-from bayes_lfa.core.errors import InputError, require_choice, require_number, require_whole, spans
+from bayes_lfa.core.errors import require_choice, spans
 from bayes_lfa.core.findings import Finding, announce, attach, findings
-from bayes_lfa.data.arrays import DEFAULT_DRAWS, draws_of, flatten, in_draws, unflatten
+from bayes_lfa.data.arrays import in_draws, over_draws, unflatten
 from bayes_lfa.per_recruit import per_recruit
-from bayes_lfa.per_recruit.advice import HIGHEST_F, require_reached
-from bayes_lfa.per_recruit.fishery import Fishery
-from bayes_lfa.per_recruit.of_stock import Analysis
-from bayes_lfa.per_recruit.restating import rules_of
-from bayes_lfa.projection.options import (
-    ASSUMPTIONS,
-    MSY,
-    Option,
-    Rule,
-    chosen_years,
-    parse_option,
-    usual_options,
-)
-from bayes_lfa.projection.outlook import Outlook, uncounted_ages, with_growth
+from bayes_lfa.per_recruit.advice import HIGHEST_F, OF_YIELD
+from bayes_lfa.per_recruit.relative import has_bmsy
+from bayes_lfa.projection.options import Option
+from bayes_lfa.projection.outlook import joined, safe_catch
 from bayes_lfa.projection.recent import unlike_recent
-from bayes_lfa.projection.recruits import from_curve, resampled
+from bayes_lfa.projection.start import Settings, Start
 from bayes_lfa.recruitment import RecruitmentFit
-from bayes_lfa.vpa.border import stock_of, to_xarray
 from bayes_lfa.vpa.checks import TAIL
-from bayes_lfa.vpa.solve import solve
-from bayes_lfa.vpa.stock import Stock, spawning_weight
 
-LOWEST = "lowest"
-_MOST_YEARS = 200
-_BIOLOGY = ("maturity", "mature_stages", "weight_at_length")
-_OTHER_UNIT = 200  # times; units of weight are 1,000 times apart
+_FAR = 1.5  # times the highest or the lowest SSB
+_UNIT_OF = dict.fromkeys(["catch", "ssb", "biomass", "shortfall"], "ssb") | dict.fromkeys(
+    ["recruits", "numbers_at_age"], "recruits"
+)
+Member = tuple[Start, np.ndarray]  # a stock, and those of its draws that count
 
 
 def project(
     stock: xr.Dataset,
     fit: Fit | None = None,
     *,
-    years: int = 3,
+    years: int = Settings.years,
     options: Mapping[str, Mapping[str, Any]] | None = None,
     interim: Mapping[str, Any] | None = None,
-    ssb_limit: float | str = LOWEST,
+    ssb_limit: float | str | Mapping[str, float] = Settings.ssb_limit,
     recruitment: RecruitmentFit | None = None,
     scenario: Mapping[str, Any] | None = None,
     recruit_years: int | Sequence[int] | None = None,
     growth_years: int | Sequence[int] | None = None,
+    recruits: float | str | None = None,
+    recruit_multiplier: float | None = None,
     predicted_recruits: int = 0,
     seed: int | None = 0,
     **fishery: Any,
@@ -75,16 +61,20 @@ def project(
     years
         How many, from the year after the last catch.
     options
-        By name, one of ``f`` (mean F, or ``"msy"``), ``f_multiplier``, ``catch`` (the weight
-        landed, in the unit of SSB) and ``spr_percent``, each one value or a list by year; or
-        ``risk``, for the largest steady catch whose chance of SSB under the limit is at most that
-        in every year that it affects, and in the year after. An option may add ``first_capture``;
-        ``ssb_trigger``, under which F falls in a straight line to 0 at ``ssb_closed`` (0); and its
-        own ``scenario``, ``recruit_years`` or ``growth_years``.
+        By name, one of these, as one value or a list by year: ``f`` (mean F, ``"msy"``, ``"Fmax"``,
+        ``"F0.1"``, or such as ``"F40%"``), ``f_multiplier``, ``spr_percent``, ``catch`` (the weight
+        landed, in the unit of SSB), ``catch_multiplier`` (of the last year's), ``harvest_rate`` (of
+        the biomass on the first day) and ``ssb_target``. Or ``risk``, for the largest steady catch
+        whose chance of SSB under the limit is at most that in every year that it affects, and in
+        the year after. An option may add ``max_catch_change``, a share of the year before's;
+        ``first_capture``, a size or an ogive's ``l50`` and ``l95``; ``ssb_trigger``, under which F
+        falls in a straight line to 0 at ``ssb_closed`` (0); and its own ``scenario``,
+        ``recruit_years``, ``recruits``, ``recruit_multiplier`` or ``growth_years``.
     interim
         How the first year is fished under every option, such as ``{"catch": 1200}``.
     ssb_limit
-        An SSB, or ``"lowest"`` for each draw's lowest before the last year.
+        An SSB; ``"lowest"`` for each draw's lowest before the last year; or such as
+        ``{"share_of_unfished": 0.2}``, of the unfished SSB of `relative_ssb`.
     recruitment, scenario
         A curve that was fitted to this stock, and values of its covariates as in its ``forecast``.
     recruit_years
@@ -93,6 +83,9 @@ def project(
         class or so, and otherwise those that terminal F does not decide.
     growth_years
         The years whose mean growth and maturity are used; by default the current ones.
+    recruits, recruit_multiplier
+        A fixed number, or ``"geometric mean"`` of the `recruit_years`; and a factor on any
+        predicted recruits. Neither changes MSY.
     predicted_recruits
         How many of the VPA's last year classes to predict too. Those not yet caught always are.
     **fishery
@@ -102,226 +95,95 @@ def project(
     Returns
     -------
     xarray.Dataset
-        By draw, ``option`` and ``year``: ``catch``, ``ssb``, ``mean_f``, ``recruits``, and the
+        By draw, ``option`` and ``year``: ``catch``, ``catch_change`` (per cent, from the year
+        before), ``ssb``, ``biomass``, ``mean_f``, ``recruits``, ``numbers_at_age``, and the
         ``shortfall`` of a catch that even F = 5 cannot take. By option and year,
         ``probability_below_limit`` and ``probability_short``. By draw, ``ssb_after`` each option's
         last year, ``ssb_limit`` and, with a curve, ``msy``, ``fmsy`` and ``bmsy``.
     """
-    own_stock = stock_of(stock)
-    own_stock.require_unbroken("A projection")
-    if "ssb" not in stock:
-        raise InputError("A projection needs SSB. Give vpa the stock's weights and maturity.")
-    if not isinstance(recruitment, RecruitmentFit | None):
-        raise InputError("recruitment must be a fitted curve, from Recruitment(stock).fit().")
     for name in fishery:
         require_choice("An argument of project", name, _ARGUMENTS)
-    current_years = fishery.pop("current_years", 3)
-    analysis = Analysis.of(_with_draws(own_stock), fit, **fishery, own_weights=True)[0]
-    past = analysis.stock.reconciled()
-    stock, like = to_xarray(past), past.draws
-    last = int(stock["year"][-1])
-    count = require_whole(
-        "years" if interim is None else "years, which count the interim year,",
-        years,
-        at_least=1 + (interim is not None),
-        at_most=_MOST_YEARS,
+    settings = Settings(
+        *(years, options, interim, ssb_limit, recruitment, scenario, recruit_years, growth_years),
+        *(recruits, recruit_multiplier, predicted_recruits, seed, fishery),
     )
-    future = range(last + 1, last + 1 + count)
-    most = min(stock.sizes["age"], stock.sizes["year"]) - 1
-    predicted = require_whole("predicted_recruits", predicted_recruits, at_least=0, at_most=most)
-    seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
-    uncounted, found = uncounted_ages(stock, like, predicted)
-    unknown = range(last + 1 - int(uncounted.any(1).sum()), future.stop + 1)
-
-    @cache
-    def fishery_in(chosen: tuple[int, ...] | None) -> Fishery:
-        return _fishery(replace(analysis, stock=past), chosen or current_years)
-
-    current = fishery_in(None)
-    _require_one_unit(past, current)
-    limit = _limit(stock, like, ssb_limit)
-
-    @cache
-    def outlook_under(assumed: str) -> Outlook:
-        growth, resample, weather = json.loads(assumed)
-        if recruitment is not None and resample is None:
-            recruits, doubts = from_curve(recruitment, stock, like, unknown, weather, seed)
-        elif weather:
-            raise InputError("A scenario needs a recruitment curve, and no recruit_years.")
-        else:
-            recruits, doubts = resampled(stock, like, unknown, resample, seed)
-        found.extend(doubts)
-        own = current
-        if growth is not None:
-            chosen = chosen_years("growth_years", growth, stock["year"].values)
-            own = with_growth(own, fishery_in(tuple(chosen)))
-        return Outlook.of(past, own, recruits, uncounted)
-
-    def outlook(assumes: Mapping[str, Any]) -> Outlook:
-        usual = dict(zip(ASSUMPTIONS, (growth_years, recruit_years, scenario), strict=True))
-        if assumes.keys() & {"scenario", "recruit_years"}:
-            usual |= {"scenario": None, "recruit_years": None}
-        return outlook_under(json.dumps(list((usual | dict(assumes)).values()), default=_plain))
-
-    base = outlook({})
-    first = () if interim is None else _interim(interim, future[0])
-    if options is None:
-        options = usual_options(current.settings["spr_limit"], base.recruits.curve is not None)
-    if not isinstance(options, Mapping) or not options:
-        raise InputError(f"options is {options!r}. Give some, such as {{ a = {{ catch = 50 }} }}.")
-    parsed = {str(k): parse_option(str(k), v, future[len(first) :]) for k, v in options.items()}
-    runs = []
-    for name, option in parsed.items():
-        own = outlook(option.assumes)
-        rules, doubts = _rules(name, option, first, own, current, limit)
-        runs.append(own.run(rules))
-        found += doubts
-        if own is base and not any(x.code == "recruits_unlike_recent" for x in found):
-            found += unlike_recent(stock, own.recruits, runs[-1]["recruits"][0], unknown[0])
-
-    result = _labelled(runs, like, parsed, range(future.start, future.stop + 1), stock)
-    after = result["ssb"].isel(year=-1, drop=True)  # the last catch's effect shows only in this
-    result = result.sel(year=list(future)).assign(ssb_after=after)
-    result["ssb_limit"] = unflatten(limit, like).assign_attrs(stock["ssb"].attrs)
-    result["probability_below_limit"] = (result.ssb < result.ssb_limit).mean(like.dims).drop_attrs()
-    result["probability_short"] = (result.shortfall > 0).mean(like.dims).drop_attrs()
-    if base.recruits.curve is not None:
-        for name, values in base.msy().items():
-            units = {} if name == "fmsy" else stock["ssb"].attrs
-            result[name] = unflatten(values, like).assign_attrs(units)
-    grown = current.settings["current_years"] if growth_years is None else growth_years
-    result.attrs = {
-        "advice_year": future[len(first)],
-        "interim": first[0].words() if first else "",
-        "limit_is": LOWEST if isinstance(ssb_limit, str) else "given",
-        "current_years": spans(current.settings["current_years"]),
-        "growth_years": spans(chosen_years("growth_years", grown, stock["year"].values)),
-        "recruits_are": base.recruits.words,
-        "mean_f_ages": spans(past.settings._mean_ages()),
-        "origin": own_stock.origin,
-    }
-    if any(fishery.get(name) is not None for name in _BIOLOGY):
-        result.attrs["ssb_restated"] = 1
-    found = list(dict.fromkeys([*found, *_doubts(result, stock, parsed)]))
-    announce(found)
-    used = recruitment if base.recruits.curve is not None else None
-    inherited = [*past.findings, *(x for x in findings(used) if x.untrustworthy)]
-    return attach(result, [*found, *inherited])
-
-
-def _with_draws(stock: Stock) -> Stock:
-    """A tuned stock that has none is tuned again, with draws of its indices' error."""
-    if stock.draws.dims:
-        return stock
-    stock = replace(stock.reconciled(), draws=draws_of({}, DEFAULT_DRAWS))
-    if stock.index is None:
-        return stock
-    again = solve(replace(stock, settings=replace(stock.settings, index_error=True)))
-    return replace(again, findings=tuple(dict.fromkeys([*stock.findings, *again.findings])))
-
-
-def _require_one_unit(stock: Stock, fishery: Fishery) -> None:
-    table, ours = fishery.stock, float(spawning_weight(stock.rates).quantile(0.99))
-    if "catch_weight" in table:
-        caught = float(table["catch_weight"].max())
-    elif "caught_length" in table:
-        a, b, _ = rules_of(fishery.settings)[0].one()
-        caught = weight_at_length(float(table["caught_length"].max()), a, b)
-    else:
-        return
-    if not 1 / _OTHER_UNIT < caught / ours < _OTHER_UNIT:
-        raise InputError(
-            f"catch_weight reaches {caught:.3g}, and stock_weight {ours:.3g}. A projected catch is "
-            "in the unit of SSB, so give the VPA both in one unit."
-        )
-
-
-def _plain(value: Any) -> Any:
-    """Arrays, ranges and Series as JSON, by which like assumptions are known."""
-    if hasattr(value, "items"):
-        return {str(key): x for key, x in value.items()}
-    if isinstance(value, slice | set):
-        raise InputError(f"{value!r} cannot be used. Give a list of years, or a range.")
-    return np.asarray(value).tolist()
-
-
-def _fishery(analysis: Analysis, wanted: int | Sequence[int] | str) -> Fishery:
-    """The mean fishery of some years, with a case for every draw."""
-    stock, years = analysis.stock, None
-    if not isinstance(wanted, str):  # the other years would be worked out for nothing
-        wanted = years = chosen_years("current_years", wanted, stock.years)
-        if not stock.estimates["fishing_mortality"].sel(year=years).any():
-            raise InputError(
-                f"There was no fishing in {spans(years)}, so those years give no selectivity or "
-                "landed weights. Choose others as current_years or growth_years."
-            )
-    own = analysis.fishery(years).current(wanted)
-    return replace(own, stock=own.stock.assign(f=stock.draws + own.stock["f"]))
+    return projected(Start(stock, fit, settings))
 
 
 _ARGUMENTS = [x for f in (project, per_recruit) for x in inspect.signature(f).parameters]
 
 
-def lowest_ssb(stock: xr.Dataset) -> xr.DataArray:
-    """By draw. The last year is left out, so that a new low does not lower the limit."""
-    earlier = stock["ssb"].isel(year=slice(-1))
-    return earlier.where(earlier > 0).min("year")
+def projected(start: Start) -> xr.Dataset:
+    stock, like, runs, found = start.stock, start.like, [], []
+    for name, option in start.options.items():
+        run, doubts = run_option(name, [(start, np.arange(like.size))])
+        runs.append(run)
+        found += doubts
+        if start.outlook(option.assumes) is start.base and not any(
+            x.code == "recruits_unlike_recent" for x in found
+        ):
+            found += unlike_recent(stock, start.base.recruits, run["recruits"][0], start.unknown[0])
+    result = labelled(dict(zip(start.options, runs, strict=True)), start, like)
+    result["ssb_limit"] = unflatten(start.limit, like).assign_attrs(stock["ssb"].attrs)
+    result = with_risks(result)
+    if (curve := start.base.recruits.curve) is not None:
+        for name, values in start.base.msy().items():
+            units = {} if name == "fmsy" else stock["ssb"].attrs
+            result[name] = unflatten(values, like).assign_attrs(units)
+    result.attrs = start.attrs()
+    found = list(dict.fromkeys([*start.found, *found, *_doubts(result, stock, start.options)]))
+    announce(found)
+    used = start.settings.recruitment if curve is not None else None
+    inherited = [*start.past.findings, *(x for x in findings(used) if x.untrustworthy)]
+    return attach(result, [*found, *inherited])
 
 
-def _limit(stock: xr.Dataset, like: xr.DataArray, given: float | str) -> np.ndarray:
-    if isinstance(given, str):
-        require_choice("ssb_limit, if not a number,", given, [LOWEST])
-        return flatten(lowest_ssb(stock), like)
-    return np.full(like.size, require_number("ssb_limit", given, above=0))
+def run_option(name: str, members: Sequence[Member]) -> tuple[dict[str, np.ndarray], list[Finding]]:
+    """One option on the draws of one stock or several. A risk gives them all the same catch."""
 
+    def under(**changes: Any) -> dict[str, np.ndarray]:
+        each = [(start.run(name, **changes), draws) for start, draws in members]
+        names = [x for x in each[0][0] if x != "numbers_at_age" or len(each) == 1]
+        return joined([{x: run[x][..., draws] for x in names} for run, draws in each])
 
-def _interim(given: Mapping[str, Any], year: int) -> tuple[Rule, ...]:
-    option = parse_option("interim", given, [year])
-    if option.assumes or option.rules[0].target == "risk":
-        raise InputError(f"interim is {dict(given)!r}. Give that year's catch, f or f_multiplier.")
-    return option.rules
-
-
-def _rules(
-    name: str,
-    option: Option,
-    first: tuple[Rule, ...],
-    outlook: Outlook,
-    fishery: Fishery,
-    limit: np.ndarray,
-) -> tuple[list[Rule], list[Finding]]:
-    """An option's rule for every year and the next, with any risk turned into its catch."""
-    option = replace(option, rules=(*option.rules, option.rules[-1]))
-    for rule in (*first, *option.rules):
-        require_reached(fishery, name, rule.first_capture)
-        if rule.value == MSY and outlook.recruits.curve is None:
-            raise InputError(f'The option {name!r} has f = "msy", which needs a recruitment curve.')
-    if option.rules[0].target != "risk":
-        return [*first, *option.rules], []
-    catch = outlook.safe_catch(first, option.rules, limit)
-    message = (
-        "Even with no catch, the chance of SSB under the limit is over "
-        f"{100 * option.rules[0].value:g}%. So the option {name!r} has no catch, and still has "
-        "more than that risk."
+    first = members[0][0]
+    if (rule := first.options[name].rules[0]).target != "risk":
+        return under(), []
+    limit = np.concatenate([start.limit[draws] for start, draws in members])
+    catch = safe_catch(
+        lambda target, value: under(target=target, value=value),
+        len(first.interim),
+        rule.value,
+        limit,
     )
-    rules = [replace(rule, target="catch", value=np.nan_to_num(catch)) for rule in option.rules]
-    return [*first, *rules], [Finding("no_safe_catch", message)] * bool(np.isnan(catch))
+    message = (
+        f"Even with no catch, the chance of SSB under the limit is over {100 * rule.value:g}%. So "
+        f"the option {name!r} has no catch, and still has more than that risk."
+    )
+    found = [Finding("no_safe_catch", message)] * bool(np.isnan(catch))
+    return under(target="catch", value=float(np.nan_to_num(catch))), found
 
 
-def _labelled(
-    runs: list[dict[str, np.ndarray]],
-    like: xr.DataArray,
-    options: Mapping[str, Option],
-    years: range,
-    stock: xr.Dataset,
+def labelled(
+    runs: Mapping[str, Mapping[str, np.ndarray]], start: Start, like: xr.DataArray
 ) -> xr.Dataset:
-    labels = {"option": list(options), "year": np.array(years)}
-    units = dict.fromkeys(["catch", "ssb", "shortfall"], "ssb") | {"recruits": "recruits"}
-    result = xr.Dataset()
-    for name in runs[0]:
-        result[name] = unflatten(np.array([run[name] for run in runs]), like, **labels)
-        result[name].attrs = dict(stock[units[name]].attrs) if name in units else {}
-    return result.assign_coords(basis=("option", [option.words() for option in options.values()]))
+    """Some of the `start`'s options, over the draws of `like`."""
+    labels = {"option": list(runs), "year": np.arange(start.years.start, start.years.stop + 1)}
+    result = xr.Dataset(coords={"basis": ("option", [start.options[x].words() for x in runs])})
+    for name in next(iter(runs.values())):
+        ages = {"age": start.past.ages} if name == "numbers_at_age" else {}
+        result[name] = unflatten(np.array([x[name] for x in runs.values()]), like, **labels, **ages)
+        result[name].attrs = dict(start.stock[_UNIT_OF[name]].attrs) if name in _UNIT_OF else {}
+    after = result["ssb"].isel(year=-1, drop=True)  # the last catch's effect shows only in this
+    return result.sel(year=list(start.years)).assign(ssb_after=after)
+
+
+def with_risks(result: xr.Dataset) -> xr.Dataset:
+    draws = over_draws(result)
+    return result.assign(
+        probability_below_limit=(result.ssb < result.ssb_limit).mean(draws).drop_attrs(),
+        probability_short=(result.shortfall > 0).mean(draws).drop_attrs(),
+    )
 
 
 def _doubts(
@@ -343,14 +205,19 @@ def _doubts(
             * bool(short.min(axis=1).max() > 0.9),
         )
     capped = (result["mean_f"] > HIGHEST_F * (1 - 1e-6)).any("year")
-    for name in (name for name, x in options.items() if x.rules[0].target == "spr_percent"):
-        if (high := capped.sel(option=name).values).any():
+    for name, option in options.items():
+        rule = option.rules[0]
+        aims = {"spr_percent": "bring %SPR down to", "ssb_target": "bring SSB down to"}
+        aim = "reach" if rule.value in OF_YIELD else aims.get(rule.target)
+        if aim and (high := capped.sel(option=name).values).any():
+            why = "the fishery may take its catch after spawning"
             yield Finding(
                 "target_not_reached" if high.mean() > TAIL else "no_reference_point",
-                f"The option {name!r} does not bring %SPR down to its target{in_draws(high)}, even "
-                f"at F = {HIGHEST_F:g}, and is fished at that F. That does not make it safe: the "
-                "fishery may take its catch after spawning. Judge it by its risk.",
+                f"The option {name!r} does not {aim} its target{in_draws(high)}, even "
+                f"at F = {HIGHEST_F:g}, and is fished at that F. That does not make it safe"
+                f"{f': {why}' * (rule.target == 'spr_percent')}. Judge it by its risk.",
             )
+    yield from _bmsy_unseen(result, stock)
     if "fmsy" in result and (none := np.isinf(result["fmsy"].values)).any():
         yield Finding(
             "no_msy",
@@ -363,4 +230,20 @@ def _doubts(
             "projection_untuned",
             "The projection starts from the last year, which rests on the terminal F that was "
             "assumed. Its catches and risks are no better than that guess. Tune the VPA.",
+        )
+
+
+def _bmsy_unseen(result: xr.Dataset, stock: xr.Dataset) -> Iterator[Finding]:
+    if not has_bmsy(result):
+        return
+    seen = stock["ssb"].where(stock["ssb"] > 0)
+    over, under = (
+        float((result["bmsy"] / x).median()) for x in (seen.max("year"), seen.min("year"))
+    )
+    if over > _FAR or under < 1 / _FAR:
+        where = f"{over:.1f} times the highest" if over > _FAR else f"{under:.0%} of the lowest"
+        yield Finding(
+            "bmsy_extrapolated",
+            f"Bmsy is {where} SSB that was seen, so it rests on the shape of the recruitment curve "
+            "where there are no data. Lean on %SPR, and on SSB as a share of the unfished.",
         )

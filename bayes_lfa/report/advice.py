@@ -11,7 +11,7 @@ from bayes_lfa.core.errors import InputError
 from bayes_lfa.data.arrays import over_draws
 from bayes_lfa.inference.summary import INTERVAL, bands
 from bayes_lfa.per_recruit.relative import exists, has_bmsy
-from bayes_lfa.projection.run import lowest_ssb
+from bayes_lfa.projection.start import lowest_ssb
 from bayes_lfa.report import style
 from bayes_lfa.report.stock import band_label, fit_height, mark_terminal_years
 from bayes_lfa.vpa import vpa_settings

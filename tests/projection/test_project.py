@@ -3,55 +3,31 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from monthly_stock import YEARS, A, B, MonthlyStock
+from ricker_stock import (
+    ALPHA,
+    BETA,
+    CATCH,
+    DRAWS,
+    EFFECT,
+    MATURE,
+    NEXT,
+    SELECTED,
+    WEATHER,
+    WEIGHT,
+    M,
+    a_year,
+    assess,
+)
 from scipy.optimize import minimize_scalar
 
 import bayes_lfa as lfa
 from bayes_lfa import InputError
 from bayes_lfa.projection.recruits import Curve, Recruits
-
-M, SELECTED = 0.3, np.array([0.2, 0.6, 1, 1, 1])
-WEIGHT, MATURE = np.array([0.1, 0.4, 0.9, 1.4, 2.0]), np.array([0, 0.3, 0.9, 1, 1])
-ALPHA, BETA, EFFECT = 3.0, 0.001, 0.3
-DRAWS = ["chain", "draw"]
-
-
-def a_year(n, f, before=0.0):
-    """Written out plainly: the catch, the SSB and next year's older ages."""
-    z = f * SELECTED + M
-    left = n * np.exp(-z)
-    catch = (n * f * SELECTED / z * (1 - np.exp(-z))) @ WEIGHT
-    return catch, (n * np.exp(-before * z) * MATURE) @ WEIGHT, np.r_[left[:3], left[3:].sum()]
-
-
-def simulate(years=24, noise=0.02):
-    """A simulated stock whose recruits follow Ricker's curve and a temperature."""
-    rng = np.random.default_rng(3)
-    f = np.r_[0.35 + 0.3 * np.sin(np.arange(years - 3) / 3), [0.4] * 3]
-    warmth = rng.normal(0, 1, years)
-    n, rows = [np.array([900.0, 500, 300, 150, 100])], []
-    for year in range(years):
-        _, ssb, older = a_year(n[-1], f[year])
-        rate = np.log(ALPHA) - BETA * ssb + EFFECT * warmth[year] + rng.normal(0, noise)
-        z = f[year] * SELECTED + M
-        rows.append(n[-1] * f[year] * SELECTED / z * (1 - np.exp(-z)))
-        n.append(np.r_[ssb * np.exp(rate), older])
-    labels = {"year": 2000 + np.arange(years), "age": np.arange(1, 6)}
-    return xr.DataArray(rows, labels), n[-1], pd.DataFrame({"year": labels["year"], "SST": warmth})
-
-
-CATCH, NEXT, WEATHER = simulate()
-
-
-def assess(catch=CATCH, **changes):
-    options = {"natural_mortality": M, "terminal_f": 0.4 * SELECTED, "plus_group": 5, "draws": 20}
-    options |= {"stock_weight": WEIGHT, "maturity": MATURE, "mean_f_ages": (3, 4)}
-    return lfa.vpa(catch, **options | changes)
 
 
 @pytest.fixture(scope="module")
@@ -250,7 +226,7 @@ def test_by_size_it_follows_the_simulator_and_reaches_the_per_recruit_equilibriu
     def true_recruits(stock, like, years, *_):
         return Recruits(dict.fromkeys(years, np.full(2, truth["recruits"].iloc[0])), ""), []
 
-    monkeypatch.setattr("bayes_lfa.projection.run.resampled", true_recruits)
+    monkeypatch.setattr("bayes_lfa.projection.recruits.resampled", true_recruits)
     options = {"real": {"f": [*real, *[0] * 38]}}
     steady = {"less": {"f_multiplier": 0.5}, "larger": {"first_capture": 24}}
     options |= steady | {"target": {"spr_percent": 40}}
@@ -451,8 +427,8 @@ def test_recruits_that_spawn_in_their_parents_year_are_on_the_curve(monkeypatch)
         ricker = Curve("ricker", np.log(ALPHA) * ones, BETA * ones, lag=0)
         return Recruits(dict.fromkeys(years, ones), "", ricker), []
 
-    monkeypatch.setattr("bayes_lfa.projection.run.from_curve", known)
-    monkeypatch.setattr("bayes_lfa.projection.run.RecruitmentFit", xr.Dataset)
+    monkeypatch.setattr("bayes_lfa.projection.recruits.from_curve", known)
+    monkeypatch.setattr("bayes_lfa.projection.start.RecruitmentFit", xr.Dataset)
     stock = assess(CATCH.assign_coords(age=range(5)), maturity=[1] * 5, plus_group=4)
     result = lfa.project(stock, recruitment=xr.Dataset(), options={"a": {"f": [0, 0.4, 1]}})
     wanted = ALPHA * result.ssb.values * np.exp(-BETA * result.ssb.values)
