@@ -20,6 +20,7 @@ from bayes_lfa.data import (
     write_at_age,
 )
 from bayes_lfa.data.frequencies.raising import raise_catch
+from bayes_lfa.diagnostics import diagnose
 from bayes_lfa.inference.priors import Prior
 from bayes_lfa.inference.summary import summarize
 from bayes_lfa.mixture import (
@@ -85,6 +86,7 @@ __all__ = [
     "compare_options",
     "compare_recruitment",
     "compare_runs",
+    "diagnose",
     "findings",
     "fit_maximum_likelihood",
     "index_at_age",

@@ -11,9 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from bayes_lfa.ageing.matching import years_of_keys
-from bayes_lfa.assessment.sections import Discards, Index, Keys, Removals, Settings
+from bayes_lfa.assessment.ends import Ends
+from bayes_lfa.assessment.sections import Discards, Index, Keys, Removals, Run, Settings
 from bayes_lfa.assessment.settings import read_settings
 from bayes_lfa.biology.animals import is_ogive
+from bayes_lfa.biology.life_history import mortality_as_lognormal
 from bayes_lfa.core.calendar import Calendar
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.data import LengthData, raise_to_weight, read_at_age, read_indices, read_lengths
@@ -25,6 +27,7 @@ from bayes_lfa.data.rates import each_sex, listed, survey_ages
 from bayes_lfa.mixture import LengthMixture
 from bayes_lfa.mixture.layout import lay_out
 
+SURVEY = "survey"  # the name of totals that have none
 LONGEST_GAP = 10  # years with neither survey nor landings; a longer one is a mistyped year
 
 
@@ -40,6 +43,7 @@ class Plan:
     vpa_inputs: dict[str, Any]
     totals: xr.DataArray | None = None
     removals: tuple[LengthData, ...] = ()  # of each of the settings'; `landings` pools their dead
+    run: Run | None = None  # what a sensitivity run has changed
 
     @property
     def name(self) -> str:
@@ -57,10 +61,23 @@ def blame(path: Path, *sections: str) -> Iterator[None]:
         raise InputError(f"{path.name}{'' if named_row else f', {where}'}: {error}") from None
 
 
-def read_plan(path: Path) -> Plan:
-    settings, text = read_settings(path)
+def read_plan(path: Path, run: Run | None = None, ends: Ends | None = None) -> Plan:
+    """A sensitivity `run` changes the file's settings, and `ends` leaves out its later data."""
+    settings, text = read_settings(path, run)
+    if run is not None and run.m_multiplier is not None:
+        with blame(path, "life_history"):
+            m = {
+                "natural_mortality": _times(
+                    settings.life_history.natural_mortality, run.m_multiplier
+                )
+            }
+        settings = settings.model_copy(
+            update={"life_history": settings.life_history.model_copy(update=m)}
+        )
+    left_out, ends = run.without_index if run else [], ends or Ends()
     life, survey, landings, mixture, totals = settings.life_history, None, None, None, None
     removals: list[LengthData] = []
+    several = len(settings.vpa.indices) if settings.vpa else 0
     with blame(path, "calendar"):
         calendar = Calendar(**settings.calendar.given()) if settings.calendar else None
     if settings.survey:
@@ -68,15 +85,20 @@ def read_plan(path: Path) -> Plan:
             survey = read_lengths(
                 settings.survey.file, **settings.survey.reading(), calendar=calendar
             )
+            survey, aged = ends.of_survey(survey), ends.of_aged(settings.survey.aged, calendar)
             if settings.survey.index:
                 kind, breaks = settings.survey.index_is, settings.survey.index_breaks
                 totals = read_indices(
                     settings.survey.index, index_is=kind, breaks=breaks, calendar=calendar
                 )
+        several += totals is not None
+        totals = None if totals is None else _without(ends.of_index(totals), left_out, SURVEY)
         years: set[int] = set()
         for _, where, section in settings.removals:
             with blame(path, where):
-                removals.append(_landings(section, life.weight_at_length, calendar))
+                removals.append(
+                    ends.of_landings(_landings(section, life.weight_at_length, calendar))
+                )
                 years |= {*_years_to_predict(survey, removals[-1])}
         if removals:
             with blame(path, "fleets"):
@@ -88,24 +110,53 @@ def read_plan(path: Path) -> Plan:
                 years=sorted(years),
                 priors=settings.priors,
                 **_fishery(settings, survey, removals, totals),
-                **settings.survey.given(
-                    "likelihood", "max_ess", "selectivity", "aged", "sex_ratio"
-                ),
+                aged=aged,
+                **settings.survey.given("likelihood", "max_ess", "selectivity", "sex_ratio"),
                 **life.given("ages", "plus_group", "proportions"),
                 **settings.growth.given(but=("varies",)),
             )
     inputs = {}
     if settings.vpa:
         with blame(path, "vpa"):
-            given = settings.vpa.given(but=("peels", "indices", "missing_catch"))
+            given = settings.vpa.given(but=("peels", "ageing_peels", "indices", "missing_catch"))
             for name, value in (given | _life_history(settings, mixture)).items():
                 fill = settings.vpa.missing_catch if name == "catch_at_age" else None
                 inputs[name] = with_files_read(value, fill)
-            several = len(settings.vpa.indices) + (totals is not None) > 1
-            inputs["indices"] = [_index(one, calendar, several) for one in settings.vpa.indices]
+            read = (
+                ends.of_index(_index(one, calendar, several > 1)) for one in settings.vpa.indices
+            )
+            inputs["indices"] = [x for one in read if (x := _without(one, left_out)) is not None]
     return Plan(
-        path, text, settings, calendar, survey, landings, mixture, inputs, totals, (*removals,)
+        path, text, settings, calendar, survey, landings, mixture, inputs, totals, (*removals,), run
     )
+
+
+def _names(indices: xr.DataArray, unnamed: str = "index") -> np.ndarray:
+    return np.where(surveys_of(indices) == "index", unnamed, surveys_of(indices))
+
+
+def index_names(plan: Plan) -> list[str]:
+    """The survey's totals and the other indices, as a tuned stock names them."""
+    names = [] if plan.totals is None else [_names(plan.totals, SURVEY)]
+    names += map(_names, plan.vpa_inputs.get("indices", []))
+    return list(dict.fromkeys(str(name) for each in names for name in each))
+
+
+def _without(
+    indices: xr.DataArray, names: list[str], unnamed: str = "index"
+) -> xr.DataArray | None:
+    kept = ~np.isin(_names(indices, unnamed), names)
+    return indices.isel(index=kept) if kept.any() else None
+
+
+def _times(m: Any, factor: float) -> Any:
+    """M in any of its forms, with its median multiplied."""
+    if isinstance(m, dict) and each_sex(m, ()):
+        return {sex: _times(x, factor) for sex, x in m.items()}
+    m = mortality_as_lognormal(with_files_read(m))[0]
+    if isinstance(m, dict):
+        return {key: x if key == "cv" else _times(x, factor) for key, x in m.items()}
+    return [factor * x for x in m] if isinstance(m, list) else m * factor
 
 
 def with_files_read(value: object, missing: str | None = None) -> object:

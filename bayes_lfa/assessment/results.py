@@ -15,6 +15,7 @@ from bayes_lfa.core.findings import Finding, findings
 from bayes_lfa.mixture import MixtureFit
 from bayes_lfa.recruitment import RecruitmentFit
 
+BASE, ENSEMBLE = "base", "ensemble"
 _ARRAYS = ("landings", "catch", "sliced_catch", "index_at_age")
 
 
@@ -23,7 +24,8 @@ class Assessment:
     """What `assess` returns, and what `load` makes of a ``results.nc``.
 
     ``assessment["stock"]`` is one stage's result, as its own function gives it, and
-    ``assessment.stages`` lists those that there are.
+    ``assessment.stages`` lists those that there are. With sensitivity runs, these are the base
+    run's, and ``assessment["sensitivity"]`` has each run and the ``"ensemble"`` by name.
 
     Attributes
     ----------
@@ -41,12 +43,33 @@ class Assessment:
     def _results(self) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for name, node in self.tree.children.items():
-            if name in ("mixture", "recruitment"):
-                own = xr.DataTree.from_dict(node.to_dict(relative=True))
+            if name == "sensitivity":
+                found[name] = self._runs(node)
+            elif name in ("mixture", "recruitment"):
+                own = _detached(node)
                 found[name] = MixtureFit(own) if name == "mixture" else RecruitmentFit(own)
             else:
                 found[name] = node[name] if name in _ARRAYS else node.to_dataset()
         return found
+
+    def _runs(self, node: xr.DataTree) -> dict[str, "Assessment"]:
+        """A fit that several runs share is kept once, by the first of them."""
+        trees = {BASE: _detached(self.tree, but=("sensitivity", "advice_change"))}
+        for child in node.children.values():
+            tree = trees[child.attrs["run"]] = _detached(child)
+            if "fit_of" in child.attrs:
+                tree["mixture"] = _detached(trees[child.attrs["fit_of"]].children["mixture"])
+        trees[BASE].attrs["weight"] = node.attrs["base_weight"]
+        return {name: Assessment(tree) for name, tree in trees.items()}
+
+    def stage(self, name: str) -> Any:
+        """One stage's result, or None if the run has no such stage."""
+        return self._results.get(name)
+
+    @property
+    def is_ensemble(self) -> bool:
+        """Whether it is several runs pooled, and so has only their status and advice."""
+        return self.tree.attrs.get("run") == ENSEMBLE
 
     def __contains__(self, stage: str) -> bool:
         return stage in self.tree.children
@@ -61,7 +84,10 @@ class Assessment:
         """The warnings of every stage, the serious ones first, and causes before effects."""
         # A rerun on fewer draws, or with one source held, repeats its parent's warnings.
         reruns = ("uncertainty_sources", "per_recruit_curves", "per_recruit_surface")
-        found = [f for name in self.stages if name not in reruns for f in findings(self[name])]
+        stages = (
+            self.tree[x] if x == "sensitivity" else self[x] for x in self.stages if x not in reruns
+        )
+        found = [f for stage in stages for f in findings(stage)]
         found += findings(self.tree)
         grouped = [x for cause in by_cause(found) for x in (cause.lead, *cause.others)]
         return tuple(sorted(grouped, key=lambda finding: not finding.untrustworthy))
@@ -116,3 +142,9 @@ class Assessment:
             (x.lead.code, " ".join([x.lead.message, *x.facts])) for x in by_cause(self.findings)
         ]
         return overview + html_table("Warnings", causes)
+
+
+def _detached(node: xr.DataTree, but: tuple[str, ...] = ()) -> xr.DataTree:
+    """A tree of its own, which shares the node's arrays."""
+    nodes = node.to_dict(relative=True).items()
+    return xr.DataTree.from_dict({k: x for k, x in nodes if k.split("/")[0] not in but})

@@ -186,6 +186,7 @@ class Vpa(Section):
     by_sex: bool | None = None
     draws: int | None = None
     peels: Annotated[int, Field(ge=0)] | None = None
+    ageing_peels: Annotated[int, Field(ge=0)] = 0
     catch_at_age: File | None = None
     missing_catch: str | None = None
     stock_weight: ValuesOrFile = None
@@ -265,6 +266,27 @@ class Recruitment(Section):
     priors: Keys | None = None
 
 
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+class Run(Section):
+    """A sensitivity run. Any other key is one of the file's own, with its new value."""
+
+    model_config = ConfigDict(extra="allow")
+    weight: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 1.0
+    m_multiplier: Annotated[float, Field(gt=0, le=100)] | None = None
+    without_index: Annotated[list[str], BeforeValidator(_as_list)] = []
+    unset: Annotated[list[str], BeforeValidator(_as_list)] = []
+
+
+class Sensitivity(Section):
+    """Any other key names a run."""
+
+    model_config = ConfigDict(extra="allow")
+    standard: Any = False
+
+
 class Settings(Section):
     name: str | None = None
     interval: Annotated[float, Field(gt=0, lt=1)] = 0.9
@@ -281,6 +303,7 @@ class Settings(Section):
     length_based_spr: LengthBasedSpr | None = None
     recruitment: Recruitment | None = None
     projection: Projection | None = None
+    sensitivity: Sensitivity | None = None
     seasonal_vpa: SeasonalVpa | None = None
     weight_per_recruit: WeightPerRecruit | None = None
 

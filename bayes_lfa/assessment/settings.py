@@ -1,28 +1,33 @@
 """Read a model.toml, and say in one message what is wrong with it."""
 
+import json
 import tomllib
 import typing
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from bayes_lfa.assessment.sections import Section, Settings
+from bayes_lfa.assessment.sections import Run, Section, Settings
 from bayes_lfa.core.errors import InputError, suggest
 from bayes_lfa.core.paths import expanded
 from bayes_lfa.data.tables.text import read_text
 
 STAGES = ("survey", "vpa", "recruitment", "seasonal_vpa", "weight_per_recruit")
+_NAMED = ("fleets", "priors", "options")  # sections whose keys are not fixed
 _CURLY_QUOTES = "\u2018\u2019\u201c\u201d"
 
 
-def read_settings(path: Path) -> tuple[Settings, str]:
-    """The checked settings, and the file's text."""
+def read_settings(path: Path, run: Run | None = None) -> tuple[Settings, str]:
+    """The checked settings, as any sensitivity `run` changes them, and the file's text."""
     path = expanded(path)
     text = read_text(path)
     try:
-        settings = Settings.model_validate(tomllib.loads(text), context={"folder": path.parent})
+        keys = tomllib.loads(text) if run is None else changed(tomllib.loads(text), run)
+        settings = Settings.model_validate(keys, context={"folder": path.parent})
     except tomllib.TOMLDecodeError as error:
         remedy = "Put text in quotes, use a point for decimals, and give each key once."
         if any(mark in text for mark in _CURLY_QUOTES):
@@ -31,12 +36,52 @@ def read_settings(path: Path) -> tuple[Settings, str]:
             remedy = "Write paths with /, as a backslash in double quotes is an escape."
         raise InputError(f"{path.name} is not valid TOML: {error}. {remedy}") from None
     except ValidationError as error:
-        # A misspelt key is also a missing one; the misspelling is the useful half.
-        first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
-        raise InputError(f"{path.name}: {_explain(dict(first))}") from None
+        raise InputError(f"{path.name}: {explained(error)}") from None
     for problem in _missing(settings):
         raise InputError(f"{path.name}: {problem}")
     return settings, text
+
+
+def changed(keys: Mapping[str, Any], run: Run) -> dict[str, Any]:
+    """A file's keys, as a run has them. It has no runs of its own."""
+    keys = deepcopy(dict(keys))
+    for name in run.unset:
+        *sections, last = name.split(".")
+        table = reduce(lambda x, key: x.get(key) if isinstance(x, dict) else None, sections, keys)  # type: ignore[arg-type, return-value]
+        if not isinstance(table, dict) or table.pop(last, None) is None:
+            raise InputError(f"unset has {name!r}, which the file does not set. Write section.key.")
+    keys.pop("sensitivity", None)
+    return _merged(keys, run.model_extra or {}, Settings)
+
+
+def _merged(old: Any, new: Any, section: type[Section] | None, named: bool = False) -> Any:
+    """A value that is a table is replaced whole, unless it has all the keys that are changed."""
+    tables = isinstance(old, dict) and isinstance(new, dict)
+    if not tables or not (section or named or new.keys() <= old.keys()):
+        return new
+    inner = _subsections(section) if section else {}
+    return old | {
+        key: _merged(
+            old.get(key), x, section if named else inner.get(key), key in _NAMED and not named
+        )
+        for key, x in new.items()
+    }
+
+
+def flat_keys(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Each key by its dotted name, with its value as text."""
+    for key, value in values.items():
+        if isinstance(value, dict):
+            yield from flat_keys(value, f"{prefix}{key}.")
+        else:
+            shown = round(value, 6) if isinstance(value, float) and value > 1e-3 else value
+            yield prefix + key, json.dumps(shown, ensure_ascii=False, default=str)
+
+
+def explained(error: ValidationError, section: type[Section] = Settings) -> str:
+    # A misspelt key is also a missing one; the misspelling is the useful half.
+    first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
+    return _explain(dict(first), section)
 
 
 def _subsections(section: type[Section]) -> dict[str, type[Section]]:
@@ -54,8 +99,7 @@ def _within(annotation: object) -> Iterator[object]:
         yield from _within(inner)
 
 
-def _explain(error: dict[str, Any]) -> str:
-    section: type[Section] = Settings
+def _explain(error: dict[str, Any], section: type[Section]) -> str:
     names, path = [], [part for part in error["loc"] if isinstance(part, str)]
     while len(path) > 1 and path[0] in _subsections(section):
         section = _subsections(section)[path[0]]
@@ -92,6 +136,8 @@ def _missing(settings: Settings) -> Iterator[str]:
         yield "Give [catch] for one fleet, or [fleets.NAME] for each of several, and not both."
     if vpa and vpa.by_sex and not settings.removals:
         yield "by_sex in [vpa] needs landed lengths by sex, in a [catch] section."
+    if vpa and vpa.ageing_peels and not settings.removals:
+        yield "ageing_peels in [vpa] needs lengths to age. For a catch_at_age file, give peels."
     survey = settings.survey
     if survey and survey.index and survey.index_is is None:
         yield 'index_is is missing in [survey]. Say what the index is: "numbers" or "biomass".'
@@ -101,7 +147,7 @@ def _missing(settings: Settings) -> Iterator[str]:
         yield "weight_at_length is missing in [life_history], and landings in [catch] needs it."
     if vpa and vpa.terminal_f == "tune" and not (vpa.indices or (survey and survey.index)):
         yield 'terminal_f is "tune", so give an index in [survey], or indices in [vpa].'
-    for name in settings.given("per_recruit", "projection") if not vpa else ():
+    for name in settings.given("per_recruit", "projection", "sensitivity") if not vpa else ():
         yield f"[{name}] needs a [vpa] section. Add one."
     if settings.length_based_spr and not (settings.removals and life.natural_mortality is not None):
         yield "[length_based_spr] needs a [catch] section, and natural_mortality in [life_history]."

@@ -23,6 +23,7 @@ from bayes_lfa.data.arrays import DEFAULT_DRAWS, is_lognormal, over_draws
 from bayes_lfa.data.catch import Catch
 from bayes_lfa.data.fleets import whole_catch
 from bayes_lfa.data.rates import each_sex
+from bayes_lfa.diagnostics import diagnose
 from bayes_lfa.mixture import MixtureFit
 from bayes_lfa.mixture.rough_fit import RoughFit
 from bayes_lfa.per_recruit import (
@@ -33,8 +34,10 @@ from bayes_lfa.per_recruit import (
     uncertainty_sources,
     weight_per_recruit,
 )
-from bayes_lfa.projection import project
-from bayes_lfa.recruitment import RecruitmentFit
+from bayes_lfa.projection.run import projected
+from bayes_lfa.projection.start import Settings as Projection
+from bayes_lfa.projection.start import Start
+from bayes_lfa.recruitment import Recruitment, RecruitmentFit
 from bayes_lfa.vpa import retrospective, seasonal_vpa, vpa, vpa_settings
 from bayes_lfa.vpa.indices import FEWEST_YEARS
 from bayes_lfa.vpa.retrospective import overstated
@@ -98,16 +101,19 @@ class Stages:
     A result is rounded before the next stage takes it, so that a saved run can be repeated.
 
     A `rehearsal` leaves out the reruns that can neither refuse an input nor say anything of one.
+    A `brief` run, which is one of several, leaves out those that only serve its own figures.
     """
 
     plan: Plan
     fit: MixtureFit | RoughFit | None
     seed: int
     rehearsal: bool = False
+    brief: bool = False
     results: dict[str, Any] = field(default_factory=dict)
     fleets: dict[str, Any] = field(default_factory=dict)  # as the arguments of `vpa`
+    start: Start | None = None  # of the projection, which an ensemble goes on with
 
-    def run(self) -> dict[str, Any]:
+    def age(self) -> None:
         settings = self.plan.settings
         if self.plan.totals is not None and self.fit is not None:
             with blame(self.plan.path, "survey"):
@@ -116,6 +122,10 @@ class Stages:
             self.results["index_at_age"] = rounded(index, FOUR_DIGITS)
         if self.aged:
             self.catch()
+
+    def run(self) -> dict[str, Any]:
+        settings = self.plan.settings
+        self.age()
         stages: dict[str, Callable] = {
             "vpa": self.vpa,
             "per_recruit": self.per_recruit,
@@ -132,7 +142,13 @@ class Stages:
                 self.results["length_based_spr"] = self.by_lengths_alone()
         elif settings.per_recruit and self.by_length and isinstance(self.fit, MixtureFit):
             self.check_by_lengths()
-        if not self.rehearsal and "draw" in self.results.get("stock", xr.Dataset()).dims:
+        stock = self.results.get("stock", xr.Dataset())
+        if not self.rehearsal and "indices" in stock:
+            lengths = self.fit if isinstance(self.fit, MixtureFit) else None
+            self.results["diagnostics"] = diagnose(
+                stock, lengths, self.results.get("retrospective")
+            )
+        if not (self.rehearsal or self.brief) and "draw" in stock.dims:
             yields = self.results["per_recruit"] if settings.per_recruit else None
             fit = self.fit if self.by_length and yields is not None else None
             self.results["uncertainty_sources"] = uncertainty_sources(
@@ -196,6 +212,15 @@ class Stages:
         safe = section.peels is None and bool(stock["catch_at_age"].any("age").all())
         if peels > 0 and not (safe and isinstance(self.fit, RoughFit)):
             self.results["retrospective"] = retrospective(_few(stock), peels=peels)
+
+    def recruitment(self, **changes: Any) -> Recruitment | None:
+        """The model, unfitted. The `changes` are for a series that comes from the VPA."""
+        section = self.plan.settings.recruitment
+        if section is None:
+            return None
+        with blame(self.plan.path, "recruitment"):
+            options = section.given(but=("file",)) | ({} if section.file else changes)
+            return Recruitment(section.file or self.results.get("stock"), **options)
 
     def per_recruit(self, section: Advice) -> None:
         options, fit = section.given(but=("options",)), self.fit if self.by_length else None
@@ -262,15 +287,10 @@ class Stages:
         with blame(self.plan.path, "projection"):
             if own and of_ssb and curve is None:
                 options = _without_curve(options, own.covariates or {})
-            if settings.per_recruit:
-                options |= settings.per_recruit.given(but=("options",))
-            self.results["projection"] = project(
-                self.results["stock"],
-                fit,
-                recruitment=curve if of_ssb else None,
-                seed=self.seed,
-                **options,
-            )
+            fishery = settings.per_recruit.given(but=("options",)) if settings.per_recruit else {}
+            options |= {"recruitment": curve if of_ssb else None, "seed": self.seed}
+            self.start = Start(self.results["stock"], fit, Projection(**options, fishery=fishery))
+            self.results["projection"] = projected(self.start)
         if "retrospective" in self.results:
             announce(found := overstated(self.results["retrospective"]))
             attach(self.results["projection"], found)
@@ -280,7 +300,7 @@ class Stages:
 
     def advise(self, result: xr.Dataset, section: Advice) -> None:
         self.results |= {"per_recruit": result, "reference_points": reference_points(result)}
-        if not self.rehearsal:
+        if not (self.rehearsal or self.brief):
             self.results |= {
                 "per_recruit_curves": per_recruit_curves(_few(result)),
                 "per_recruit_surface": per_recruit_curves(_few(result, 40), first_capture="auto"),

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_lfa.assessment.side_by_side import advice_table, checks_table, diagnostics_table
 from bayes_lfa.data.arrays import over_draws, with_plus_group
 from bayes_lfa.inference.summary import summarize
 from bayes_lfa.per_recruit import relative_ssb
@@ -40,12 +41,22 @@ NAMES = (
     "catchability",
     "level_sources",
     "mohns_rho",
+    "mohns_rho_with_ageing",
+    "diagnostics",
+    "objective",
     "per_recruit",
     "reference_points",
     "options",
     "projection",
     "projection_risk",
+    "projected_numbers",
     "msy",
+    "sensitivity",
+    "sensitivity_advice",
+    "sensitivity_diagnostics",
+    "ensemble_projection",
+    "ensemble_projection_risk",
+    "advice_change",
     "length_based_spr",
     "seasonal_cohorts",
     "year_classes",
@@ -113,19 +124,47 @@ def _arrays(results: Mapping[str, Any]) -> Iterator[tuple[str, xr.DataArray]]:
             yield "growth_by_sex", results["mixture"].growth_by_sex
         if "covariate_effect" in results["mixture"].priors:
             yield "growth_effects", results["mixture"].growth_effects
-    if "catch" in results or "stock" in results:
+    is_vpa = "catch_at_age" in results.get("stock", ())  # an ensemble has nothing by age
+    if "catch" in results or is_vpa:
         yield "catch_at_age", pooled_catch(results)
     if "sliced_catch" in results:
         yield "sliced_catch_at_age", results["sliced_catch"]
-    if "stock" in results:
+    if is_vpa:
         for name in ("numbers_at_age", "fishing_mortality"):
             yield name, results["stock"][name].transpose(..., "year", "age")
     if "retrospective" in results:
         yield "mohns_rho", results["retrospective"]["mohns_rho"]
+    if "mohns_rho" in results.get("ageing_retrospective", ()):
+        yield "mohns_rho_with_ageing", results["ageing_retrospective"]["mohns_rho"]
+    if "numbers_at_age" in results.get("projection", ()):
+        yield "projected_numbers", results["projection"]["numbers_at_age"]
     if "recruitment" in results:
         yield "recruitment_coefficients", results["recruitment"].coefficients
     if "forecast" in results:
         yield "recruitment_forecast", results["forecast"]["recruits"]
+
+
+def _relative(stock: xr.Dataset, projection: xr.Dataset | None) -> xr.Dataset:
+    if "ssb" in stock and "catch_at_age" in stock:
+        return relative_ssb(stock, projection)
+    return stock[[x for x in (*RELATIVE, "terminal_f_decides") if x in stock]]
+
+
+def relative_status(run: Any) -> xr.Dataset:
+    """Whichever of `RELATIVE` a run or an ensemble has."""
+    return _relative(run["stock"], run.stage("projection")) if "stock" in run else xr.Dataset()
+
+
+def _of_the_runs(runs: Mapping[str, Any], interval: float) -> dict[str, pd.DataFrame]:
+    each = {name: run.tables() for name, run in runs.items() if "stock" in run}
+    status = pd.concat({name: x["stock_status"] for name, x in each.items()}, names=["run"])
+    tables = {"sensitivity": status, "sensitivity_diagnostics": diagnostics_table(runs)}
+    if not (advice := advice_table(runs, interval)).empty:
+        tables["sensitivity_advice"] = advice
+    pooled = each["ensemble"]
+    return tables | {
+        f"ensemble_{x}": pooled[x] for x in ("projection", "projection_risk") if x in pooled
+    }
 
 
 def standard_tables(results: Mapping[str, Any], interval: float) -> dict[str, pd.DataFrame]:
@@ -137,8 +176,7 @@ def standard_tables(results: Mapping[str, Any], interval: float) -> dict[str, pd
     yields = results.get("per_recruit")
     if "stock" in results:
         sources = [results["stock"], *([] if yields is None else [yields])]
-        if "ssb" in results["stock"]:
-            sources.append(relative_ssb(results["stock"], results.get("projection")))
+        sources.append(_relative(results["stock"], results.get("projection")))
         tables["stock_status"] = _quantities(sources, (*STATUS, *RELATIVE), interval)
         for table, dim, wanted in (("sexes", "sex", BY_SEX), ("fleets", "fleet", BY_FLEET)):
             if dim in (stock := results["stock"]).dims:
@@ -159,7 +197,7 @@ def standard_tables(results: Mapping[str, Any], interval: float) -> dict[str, pd
     for table, stage, names in (
         ("reference_points", "reference_points", ("f", "f_ratio", "ypr", "spr_percent")),
         ("options", "options", ("ypr", "spr_percent", "ypr_change", "spr_change")),
-        ("projection", "projection", ("catch", "ssb", "mean_f", "recruits")),
+        ("projection", "projection", ("catch", "ssb", "mean_f", "recruits", "catch_change")),
         ("length_based_spr", "length_based_spr", ("spr_percent", "f_over_m", "l50", "l95")),
         ("seasonal_cohorts", "seasonal_stock", ("numbers", "biomass", "fishing_mortality")),
         ("year_classes", "seasonal_stock", ("recruits", "recruit_biomass", *_RATIOS)),
@@ -171,4 +209,13 @@ def standard_tables(results: Mapping[str, Any], interval: float) -> dict[str, pd
         tables["projection_risk"] = risks.to_dataframe(["option", "year"])
         if "msy" in projection:
             tables["msy"] = _quantities([projection], ("msy", "fmsy", "bmsy"), interval)
+    if (diagnostics := results.get("diagnostics")) is not None:
+        tables["diagnostics"] = checks_table(diagnostics)
+        tables["objective"] = diagnostics["objective"].reset_coords(drop=True).to_dataframe("value")
+    if "sensitivity" in results:
+        tables |= _of_the_runs(results["sensitivity"], interval)
+    if (steps := results.get("advice_change")) is not None:
+        change = steps["catch"].diff("step").reindex_like(steps)
+        steps = steps.assign(change=change)[["advice_year", "catch", "change", "ssb"]]
+        tables["advice_change"] = steps.to_dataframe(["option", "step"])
     return {name: tables[name] for name in NAMES if name in tables}

@@ -8,11 +8,13 @@ from typing import Annotated
 import typer
 
 from bayes_lfa.assessment import Assessment, load
-from bayes_lfa.assessment.chain import rehearse, run_plan
+from bayes_lfa.assessment.chain import run_plan
 from bayes_lfa.assessment.examples import copy_example, examples
 from bayes_lfa.assessment.folder import CHECKPOINT, REPORT, WORKBOOK, ResultsFolder
 from bayes_lfa.assessment.plan import read_plan
+from bayes_lfa.assessment.rehearsal import rehearse
 from bayes_lfa.assessment.storage import write
+from bayes_lfa.assessment.update import previous_run
 from bayes_lfa.cli.console import UNTRUSTWORTHY, flags, warn, worded
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.paths import destination, expanded
@@ -25,11 +27,11 @@ from bayes_lfa.report.status import status_sentences
 Model = Annotated[Path, typer.Argument(metavar="MODEL.toml", help="The model's settings.")]
 
 
-def _saved_fit(path: Path) -> MixtureFit:
+def _saved_fit(path: Path) -> MixtureFit | Assessment:
     saved = load(path)
-    if isinstance(saved, Assessment) and "mixture" in saved:
-        saved = saved["mixture"]
-    if not isinstance(saved, MixtureFit):
+    if not (
+        isinstance(saved, MixtureFit) or (isinstance(saved, Assessment) and "mixture" in saved)
+    ):
         raise InputError(f"{path} holds no fit of survey lengths. Give a run's results.nc.")
     return saved
 
@@ -47,11 +49,17 @@ def run(
     first_look: Annotated[
         bool, typer.Option("--first-look", help="Fit the lengths quickly and roughly.")
     ] = False,
+    previous: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="RESULTS", help="Last year's results, to explain the change in advice."
+        ),
+    ] = None,
 ) -> None:
     """Run every stage of a model, and write its report, tables and draws."""
     with worded():
         plan, out = read_plan(expanded(model)), expanded(out)
-        rehearse(plan)
+        runs, before = rehearse(plan).runs, previous_run(plan, previous)
     saved = None if fit is None else _saved_fit(fit)
     folder, checkpoint = ResultsFolder(destination(out)), out / CHECKPOINT
     folder.claim()
@@ -65,7 +73,7 @@ def run(
     say(f"Running {plan.name}.")
     try:
         with worded():
-            assessment = run_plan(plan, seed, saved, True, on_fit=keep, first_look=first_look)
+            assessment = run_plan(plan, runs, seed, saved, True, keep, first_look, before)
         with folder.replacing(assessment) as page:
             of_figures = write_all(assessment, page, page.with_name(WORKBOOK))
     except BaseException:
@@ -85,7 +93,7 @@ def run(
 def check(model: Model) -> None:
     """Read and validate a model and its data without sampling, and print what was understood."""
     with worded():
-        understood, found = rehearse(read_plan(expanded(model)))
+        understood, found, _ = rehearse(read_plan(expanded(model)))
     print(understood)
     warn(found)
     print("\nThe model is ready to run.")

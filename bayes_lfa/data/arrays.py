@@ -179,6 +179,25 @@ def over_draws(array: Any) -> list[str]:
     return [dim for dim in DRAW_DIMS if dim in array.dims]
 
 
+def evenly_spaced(values: xr.Dataset, count: int, start: float = 0.5) -> np.ndarray:
+    """The positions of so many draws, through all the chains. Some repeat if there are too few."""
+    size = np.prod([values.sizes[dim] for dim in over_draws(values)])
+    return ((np.arange(count) + start) * size / max(count, 1)).astype(int)
+
+
+def some_draws(values: xr.Dataset, positions: np.ndarray) -> xr.Dataset:
+    """Those draws as one chain. What has no draws is the same in each."""
+    dims = over_draws(values)
+    places = np.unravel_index(positions, [values.sizes[dim] for dim in dims]) if dims else ()
+    picked = values.drop_vars(dims).isel(
+        {k: xr.Variable("some", x) for k, x in zip(dims, places, strict=True)}
+    )
+    like = xr.DataArray(np.zeros(positions.size), dims="some")
+    picked = picked.map(lambda x: x.broadcast_like(like), keep_attrs=True).rename(some="draw")
+    labelled = picked.assign_coords(draw=np.arange(positions.size)).expand_dims(chain=[0])
+    return labelled.transpose(*DRAW_DIMS, ...)
+
+
 def in_draws(flagged: np.ndarray) -> str:
     """`` in 12 of 4000 draws``, or nothing for a run without draws."""
     return f" in {flagged.sum()} of {flagged.size} draws" if flagged.size > 1 else ""

@@ -17,6 +17,7 @@ def _quantile(ordered: np.ndarray, share: float) -> np.ndarray:
     neighbours = ordered[..., int(below) : int(below) + 2]
     low, high = neighbours[..., 0], neighbours[..., -1]
     between = low + (high - low) * part if part < 0.5 else high - (high - low) * (1 - part)
+    between = np.where(np.isinf(low) | (part == 0), low, np.where(np.isinf(high), high, between))
     return np.where(np.isnan(ordered[..., -1]), np.nan, between)
 
 

@@ -2,8 +2,6 @@
 
 import json
 
-import xarray as xr
-
 from bayes_lfa.core.calendar import calendar_attrs
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import Finding, announce, attach
@@ -13,6 +11,21 @@ from bayes_lfa.mixture.fishery import checksum
 from bayes_lfa.mixture.fit import MixtureFit
 from bayes_lfa.mixture.model import LengthMixture
 from bayes_lfa.mixture.priors import of_the_fishery
+
+# The lines of a printed model, and the settings behind them.
+_SETTINGS = {
+    "Ages": "ages or plus_group",
+    "Rough lengths": "length_at_age",
+    "Growth": "the growth's varies, by_sex, seasonal, covariates or deviations",
+    "SD at age": "sd",
+    "Proportions": "proportions",
+    "Sex ratio": "sex_ratio",
+    "Likelihood": "likelihood",
+    "Effective size": "max_ess",
+    "Selectivity": "selectivity",
+    "Aged animals": "aged",
+    "Reference ages": "the prior on linf, k or t0",
+}
 
 
 def _in_calendar(fit: MixtureFit, survey: LengthData) -> MixtureFit:
@@ -26,12 +39,10 @@ def _in_calendar(fit: MixtureFit, survey: LengthData) -> MixtureFit:
     return MixtureFit(tree)
 
 
-def saved_fit(model: LengthMixture, fit: MixtureFit) -> MixtureFit:
-    """The saved fit, unless it is not a fit of this model to these data.
+def _mismatch(model: LengthMixture, fit: MixtureFit) -> str | None:
+    """The first way in which a fit is not of this model and these lengths.
 
-    A fit of an earlier release had other defaults, so only what the user chose is compared. M, the
-    landings and the totals may differ, so that they can be tried without sampling. Either brings a
-    finding.
+    A fit of an earlier release had other defaults, so only what the user chose is compared.
     """
     ours, theirs = model._structure(), json.loads(fit.tree.attrs["structure"])
     options, earlier = model._options, "fishery" not in fit.tree.attrs
@@ -46,32 +57,57 @@ def saved_fit(model: LengthMixture, fit: MixtureFit) -> MixtureFit:
         ours.pop("Recruits", None)
         if options.max_ess is None:
             del ours["Effective size"]
-    constants = (
+    if not model._layout.data.counts.equals(fit.data.counts):
+        return "survey data than this model has: the file of lengths, or how it is read, differs"
+    # The others follow from the first that differs.
+    for line in (x for x in (*_SETTINGS, *ours, *theirs) if ours.get(x) != theirs.get(x)):
+        then, now = (x.get(line, "none") for x in (theirs, ours))
+        return f"settings: {_SETTINGS.get(line, line.lower())} gave '{then}', and now gives '{now}'"
+    own, saved = (
         x.drop_vars(FISHERY, errors="ignore")
         for x in (model._constants(), fit.tree["constant_data"].to_dataset())
     )
-    same = {
-        "survey data": model._layout.data.counts.equals(fit.data.counts),
-        "years, ages, covariates or aged animals": xr.Dataset.equals(*constants),
-        "settings": ours == theirs,
-        "priors": all(
-            repr(model.priors.get(n)) == repr(fit.priors.get(n))
-            for n in (*priors, *model._own_priors)
-        ),
-    }
-    for part in (name for name, holds in same.items() if not holds):
-        raise InputError(
-            f"The saved fit was made with other {part} than this model has. "
-            "Restore them, or run without the saved fit to sample again."
+    for name in (x for x in ("covariates", "aged") if x in own and not own[x].equals(saved[x])):
+        return f"data: the file given as {name} differs"
+    if not own.equals(saved):
+        return (
+            "years or times: the landings need keys for other years, or the samples' dates differ"
         )
-    fit = _in_calendar(fit, model._layout.data)
+    for name in sorted({*priors, *model._own_priors}):
+        if (then := repr(fit.priors.get(name))) != (now := repr(model.priors.get(name))):
+            return f"priors: that on {name} was {then}, and is now {now}"
+    return None
+
+
+def _fishery(model: LengthMixture) -> str:
+    return checksum(model._options.natural_mortality, model._options.fishery)
+
+
+def serves(fit: MixtureFit, model: LengthMixture, stands_for: LengthMixture | None = None) -> bool:
+    """Whether sampling the `model` would repeat this fit, or the model that it `stands_for`."""
+    made_with = fit.tree.attrs.get("fishery") if stands_for is None else _fishery(stands_for)
+    return made_with == _fishery(model) and _mismatch(model, fit) is None
+
+
+def saved_fit(model: LengthMixture, fit: MixtureFit) -> MixtureFit:
+    """The saved fit, unless it is not a fit of this model to these data.
+
+    M, the landings and the totals may differ, so that they can be tried without sampling. That
+    brings a finding, as does a fit of an earlier release.
+    """
+    if differs := _mismatch(model, fit):
+        raise InputError(
+            f"The saved fit was made with other {differs}. Restore that, or run without the saved "
+            "fit to sample again."
+        )
+    fit, earlier = _in_calendar(fit, model._layout.data), "fishery" not in fit.tree.attrs
     if earlier:
         fault = "put too many animals in the oldest ages of slow-growing stocks"
         if "max_ess" not in fit.tree.attrs:
             fault = "counted lumpy lengths in full and often misread real surveys"
         message = f"The saved fit is from an earlier length model, which {fault}. It keeps its own "
         found = [Finding("earlier_model", f"{message}priors. Run without it to sample again.")]
-    elif fit.tree.attrs["fishery"] != checksum(options.natural_mortality, options.fishery):
+    elif fit.tree.attrs["fishery"] != _fishery(model):
         message = (
             "The saved fit was made with another M, catchability, landings or totals, and its "
             "ages lean towards those. Run without it before you report the stock's size."

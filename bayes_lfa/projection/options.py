@@ -13,7 +13,7 @@ from bayes_lfa.per_recruit.advice import HIGHEST_F, OF_YIELD, first_capture_of
 from bayes_lfa.per_recruit.schedule import FirstCapture, Ogive
 
 # What an option may hold fixed, and the limits of its value.
-_TARGETS: dict[str, dict[str, float]] = {
+TARGETS: dict[str, dict[str, float]] = {
     "f": {"at_least": 0, "at_most": HIGHEST_F},
     "f_multiplier": {"at_least": 0, "at_most": 100},
     "catch": {"at_least": 0},
@@ -27,7 +27,7 @@ _OF_F = ("f", "f_multiplier", "spr_percent", "harvest_rate")  # which a hockey s
 OF_RECRUITS = ("recruit_years", "scenario", "recruits")
 ASSUMPTIONS = ("growth_years", *OF_RECRUITS, "recruit_multiplier")
 _KEYS = (
-    *(*_TARGETS, "first_capture", "ssb_trigger", "ssb_closed", "max_catch_change"),
+    *(*TARGETS, "first_capture", "ssb_trigger", "ssb_closed", "max_catch_change"),
     *ASSUMPTIONS,
 )
 MSY = "msy"
@@ -110,11 +110,11 @@ def parse_option(name: str, given: Any, years: Sequence[int]) -> Option:
         raise InputError(f"The option {name!r} is {given!r}. Give one such as {{ catch = 1500 }}.")
     for key in given:
         require_choice(f"A key of the option {name!r}", key, _KEYS)
-    targets = [key for key in _TARGETS if key in given]
+    targets = [key for key in TARGETS if key in given]
     if len(targets) > 1:
         raise InputError(
             f"The option {name!r} has both {targets[0]} and {targets[1]}. Give one of "
-            f"{', '.join(_TARGETS)}."
+            f"{', '.join(TARGETS)}."
         )
     target = targets[0] if targets else "f_multiplier"
     limits: dict[str, Any] = {"first_capture": first_capture_of(name, given)}
@@ -147,7 +147,7 @@ def _checked(label: str, target: str, value: object) -> tuple[str, object]:
             return _checked(label, "spr_percent", float(percent[1]))
         require_choice(f"{label}, if not a number,", value, [MSY, "Fmsy", *OF_YIELD, "F40%"])
         return target, MSY if value == "Fmsy" else value
-    return target, require_number(label, value, **_TARGETS[target])
+    return target, require_number(label, value, **TARGETS[target])
 
 
 def _by_year(label: str, value: Any, years: Sequence[int]) -> list[Any]:

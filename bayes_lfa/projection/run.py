@@ -186,6 +186,17 @@ def with_risks(result: xr.Dataset) -> xr.Dataset:
     )
 
 
+def projected_ssb(result: xr.Dataset) -> xr.DataArray:
+    """A projection's SSB in each of its years and the next."""
+    after = result["ssb_after"].assign_coords(year=int(result["year"][-1]) + 1)
+    return xr.concat([result["ssb"], after], "year")
+
+
+def projected_risk(result: xr.Dataset) -> xr.DataArray:
+    """The chance of SSB under the limit, by option, in each of those years."""
+    return (projected_ssb(result) < result["ssb_limit"]).mean(over_draws(result))
+
+
 def _doubts(
     result: xr.Dataset, stock: xr.Dataset, options: Mapping[str, Option]
 ) -> Iterator[Finding]:

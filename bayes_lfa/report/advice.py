@@ -52,6 +52,21 @@ def ssb_references(stock: xr.Dataset, projected: xr.Dataset | None) -> list[Refe
     return found
 
 
+def _require_stock(stock: xr.Dataset) -> None:
+    if "recruit_ages" not in stock.attrs:  # as an ensemble's has
+        vpa_settings(stock)
+
+
+def recruit_ages(stock: xr.Dataset) -> str:
+    return stock.attrs.get("recruit_ages") or str(int(stock["age"][0]))
+
+
+def _all_ages(stock: xr.Dataset, name: str) -> xr.DataArray:
+    """An ensemble keeps only the totals."""
+    total = stock[name].sum("age") if name in stock else stock[name.removesuffix("_at_age")]
+    return total.assign_attrs(stock["recruits"].attrs)
+
+
 def _lines(ax: Axes, references: list[Reference]) -> None:
     # The second is the limit only beside Fmsy.
     colours = (style.RED, style.GREEN)[:: -1 if references and references[0].name == "Fmsy" else 1]
@@ -73,18 +88,18 @@ def summary(
     interval: float = INTERVAL,
 ) -> Figure:
     """Catch, recruits, F and SSB, with the lines of `reference_points` and of `project`."""
-    vpa_settings(stock)
+    _require_stock(stock)
     catch = stock.get("catch_biomass")
     if catch is None:
-        catch = stock["catch_at_age"].sum("age").assign_attrs(stock["catch_at_age"].attrs)
-    size = next((name for name in ("ssb", "biomass") if name in stock), None)
-    numbers = stock["numbers_at_age"].sum("age").assign_attrs(stock["recruits"].attrs)
-    series = {
-        "Catch": catch,
-        f"Recruits at age {int(stock['age'][0])}": stock["recruits"],
-        f"Mean F, age {stock.attrs['mean_f_ages']}": stock["mean_f"].assign_attrs(units="per year"),
-        {"ssb": "SSB", "biomass": "Biomass", None: "Numbers"}[size]: stock.get(size, numbers),
-    }
+        catch = _all_ages(stock, "catch_at_age")
+    series = {"Catch": catch}
+    series[f"Recruits at age {recruit_ages(stock)}"] = stock["recruits"]
+    mean_f = stock["mean_f"].assign_attrs(units="per year")
+    series[f"Mean F, age {stock.attrs['mean_f_ages']}"] = mean_f
+    if size := next((name for name in ("ssb", "biomass") if name in stock), None):
+        series["SSB" if size == "ssb" else "Biomass"] = stock[size]
+    else:
+        series["Numbers"] = _all_ages(stock, "numbers_at_age")
     figure, axes = style.panels(4, columns=2, height=1.55, width=6.2, sharex=True)
     for ax, (title, values) in zip(axes, series.items(), strict=True):
         ax.set_title(style.with_unit(title, values.attrs.get("units")), weight="bold")
@@ -114,7 +129,7 @@ def status(
     ax: Axes | None = None,
 ) -> Figure:
     """F against SSB, each over its draw's reference point: the years, and the last year's draws."""
-    vpa_settings(stock)
+    _require_stock(stock)
     if "ssb" not in stock:
         raise InputError("A status plot needs SSB. Give vpa the stock's weights and maturity.")
     figure, ax = style.single(ax, (3.6, 3.7))

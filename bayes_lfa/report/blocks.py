@@ -15,9 +15,9 @@ from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.paths import destination
 from bayes_lfa.core.wording import for_model_file
 from bayes_lfa.data.tables.text import FilePath
-from bayes_lfa.report.digits import chance, decimals, fixed
+from bayes_lfa.report.digits import chance, decimals, fixed, number
 from bayes_lfa.report.drawing import image
-from bayes_lfa.report.sheets import CHANCE, PLAIN, Sheet
+from bayes_lfa.report.sheet import CHANCE, PLAIN, Sheet
 
 Item = tuple[str, Figure] | Sheet  # a figure comes with its caption
 _MARK = '<meta name="generator" content="bayes_lfa">'
@@ -47,6 +47,17 @@ class _Column(NamedTuple):
     bands: list[str]
 
 
+def _band(lower: float, upper: float, places: int, joint: str, rough: bool) -> str:
+    """Unless it may be `rough`, an end that would be shown as 0 gets a figure of its own."""
+    if not np.isfinite(lower):
+        return ""
+    low, high = (
+        fixed(x, places) if rough or not 0 < abs(x) < 10.0**-places else number(x, 1)
+        for x in (lower, upper)
+    )
+    return f"({low} or more)" if np.isinf(upper) else f"({low}{joint}{high})" * (low != high)
+
+
 def _table(sheet: Sheet) -> dict[str, Any]:
     table, columns = sheet.table, []
     by_age = all(heading.startswith("Age ") for heading in table.columns.unique(0))
@@ -62,11 +73,14 @@ def _table(sheet: Sheet) -> dict[str, Any]:
             places = [
                 0 if "(%)" in heading else min(x, most) for x in sheet.places(part.iloc[:, 0])
             ]
-            shown = [list(map(fixed, part[kind], places)) for kind in part]
-            if len(shown) == 3:
+            shown = [fixed(x, own) for x, own in zip(part.iloc[:, 0], places, strict=True)]
+            if sheet.name in ("reference_points", "msy"):  # it has no value where F has none
+                shown = [x if x != number(np.nan) else "not always reached" for x in shown]
+            if part.shape[1] == 3:
                 joint = " to " if np.any(part["lower"] < 0) else "\u2013"
-                bands = [f"({a}{joint}{b})" * (a != b) for a, b in zip(*shown[1:], strict=True)]
-            columns.append(_Column(heading, True, shown[0], bands))
+                ends = zip(part["lower"], part["upper"], places, strict=True)
+                bands = [_band(*x, joint, "(%)" in heading or by_age) for x in ends]
+            columns.append(_Column(heading, True, shown, bands))
     banded = sum(any(column.bands) for column in columns)
     style = "pointed" if banded > _MOST_BANDS or by_age else "stacked" if banded > 4 else "inline"
     note = "The workbook has the bands." * (style == "pointed" and banded > 0)

@@ -4,6 +4,7 @@ import json
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bayes_lfa.assessment import Assessment, load
+from bayes_lfa.assessment.results import ENSEMBLE
+from bayes_lfa.assessment.sections import Run as Changes
+from bayes_lfa.assessment.settings import changed, flat_keys
+from bayes_lfa.assessment.side_by_side import advice_table, diagnostics_table
 from bayes_lfa.core.causes import by_cause
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import Finding, announce, findings
@@ -21,9 +26,12 @@ from bayes_lfa.data.tables.text import FilePath
 from bayes_lfa.data.writing import write_text
 from bayes_lfa.inference.summary import INTERVAL, summarize
 from bayes_lfa.report import style
+from bayes_lfa.report.advice import recruit_ages
 from bayes_lfa.report.blocks import Item, blocks, listing, page_path, render
-from bayes_lfa.report.digits import number
-from bayes_lfa.report.sheets import ESTIMATE, PLAIN, Sheet, words
+from bayes_lfa.report.digits import chance, number
+from bayes_lfa.report.runs import advice_by_run, advice_sheets, diagnostics_sheet
+from bayes_lfa.report.sheet import CHANCE, ESTIMATE, PLAIN, Sheet
+from bayes_lfa.report.sheets import words
 from bayes_lfa.vpa.border import require_one_stock, vpa_settings
 
 Run = FilePath | Assessment | xr.Dataset
@@ -44,6 +52,11 @@ class Comparison:
         The settings and input files that differ, with a column for each run.
     findings
         The runs that cannot be trusted, and the quantities that are not alike.
+    advice
+        By ``run`` and ``option``: the summary of the catch in the advice ``year``, the ``risk`` of
+        SSB under the limit in the year after, and the ``highest_risk`` from then on.
+    diagnostics
+        By ``run``: whether it is ``trustworthy``, ``mohns_rho``, and how many checks fail.
     """
 
     table: pd.DataFrame
@@ -51,6 +64,8 @@ class Comparison:
     findings: tuple[Finding, ...]
     _units: Mapping[str, str | None]
     _interval: float
+    advice: pd.DataFrame
+    diagnostics: pd.DataFrame
 
     @property
     def figure(self) -> Figure:
@@ -77,10 +92,18 @@ class Comparison:
         wide.index = pd.MultiIndex.from_arrays([wide.index], names=["Run"])
         return Sheet("", f"In {year}, with each change from the first run", wide)
 
+    def _items(self) -> list[Item]:
+        bands = "the ensemble's band" if ENSEMBLE in self.diagnostics.index else "their bands"
+        items: list[Item] = [(f"The runs' medians, and {bands}.", self.figure), self._last_year()]
+        if not self.advice.empty:
+            unit = self._units["catch"]
+            items.append(("Each run's catch under each option.", advice_by_run(self.advice, unit)))
+            items += advice_sheets(self.advice, unit)
+        items.append(diagnostics_sheet(self.diagnostics))
+        return items + [listing("What differs", self.settings)] * (not self.settings.empty)
+
     def _page(self) -> str:
-        items: list[Item] = [("The runs' medians and bands.", self.figure), self._last_year()]
-        items += [listing("What differs", self.settings)] * (not self.settings.empty)
-        values = {"notes": self.findings, "blocks": blocks(items)}
+        values = {"notes": self.findings, "blocks": blocks(self._items())}
         percent = f"{100 * self._interval:g}%"
         return render("comparison.html.jinja", name="Runs compared", percent=percent, **values)
 
@@ -92,16 +115,22 @@ class Comparison:
 
 
 def last_year_text(comparison: Comparison) -> str:
-    sheet = comparison._last_year()
-    shown = sheet.table.loc[:, sheet.table.columns.get_level_values(1).isin(["median", PLAIN])]
-    table = shown.droplevel(1, axis=1).T.to_string(float_format=number, na_rep="")
-    return f"{sheet.title}:\n{table}"
+    sheets, parts = [comparison._last_year()], []
+    if not comparison.advice.empty:
+        sheets += advice_sheets(comparison.advice, comparison._units["catch"])
+    for sheet in (*sheets, diagnostics_sheet(comparison.diagnostics)):
+        kinds = sheet.table.columns.get_level_values(1)
+        shown = sheet.table.loc[:, ~kinds.isin(ESTIMATE[1:])].droplevel(1, axis=1)
+        written = partial(chance, short=True) if CHANCE in kinds else number
+        shown = shown.map(lambda x, written=written: x if isinstance(x, str) else written(x))
+        parts.append(f"{sheet.title}:\n{shown.T.to_string()}")
+    return "\n\n".join(parts)
 
 
 def compare_runs(
     runs: Mapping[str, Run] | Sequence[Run], *, interval: float = INTERVAL
 ) -> Comparison:
-    """Overlay runs, and tabulate how SSB, F, recruits and %SPR differ from the first's.
+    """Overlay runs, and tabulate their status, their catch options and risks, and diagnostics.
 
     Parameters
     ----------
@@ -129,7 +158,10 @@ def compare_runs(
     units = {q: x.attrs.get("units") for v in reversed(series.values()) for q, x in v.items()}
     found = [*_unlike(loaded, series), *_untrusted(loaded)]
     announce(found)
-    return Comparison(table, _differences(loaded), tuple(found), units, interval)
+    projected = (x["projection"] for x in loaded.values() if "projection" in x)
+    units["catch"] = next((x["catch"].attrs.get("units") for x in projected), None)
+    tables = advice_table(loaded, interval), diagnostics_table(loaded)
+    return Comparison(table, _differences(loaded), tuple(found), units, interval, *tables)
 
 
 def _named(runs: Mapping[str, Run] | Sequence[Run]) -> dict[str, Run]:
@@ -160,7 +192,7 @@ def opened(name: str, run: Any) -> Assessment | xr.Dataset:
 def _stock(run: Assessment | xr.Dataset) -> xr.Dataset | None:
     if isinstance(run, xr.Dataset):
         return run
-    return run["stock"] if "stock" in run else None  # noqa: SIM401
+    return run.stage("stock")
 
 
 def _series(name: str, run: Assessment | xr.Dataset) -> dict[str, xr.DataArray]:
@@ -183,7 +215,7 @@ def _unlike(
     stocks = {name: stock for name, run in runs.items() if (stock := _stock(run)) is not None}
     meanings = {
         "Mean F is over other ages": {k: x.attrs["mean_f_ages"] for k, x in stocks.items()},
-        "Recruits are of another age": {k: int(x["age"][0]) for k, x in stocks.items()},
+        "Recruits are of another age": {k: recruit_ages(x) for k, x in stocks.items()},
     }
     for quantity in ("ssb", "biomass", "recruits"):
         units = {k: v[quantity].attrs.get("units") for k, v in series.items() if quantity in v}
@@ -202,23 +234,20 @@ def _untrusted(runs: Mapping[str, Assessment | xr.Dataset]) -> Iterator[Finding]
 
 
 def _differences(runs: Mapping[str, Assessment | xr.Dataset]) -> pd.DataFrame:
-    def flat(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-        for key, value in values.items():
-            if isinstance(value, dict):
-                yield from flat(value, f"{prefix}{key}.")
-            else:
-                yield prefix + key, json.dumps(value, ensure_ascii=False, default=str)
-
     settings = {}
     for name, run in runs.items():
         if isinstance(run, Assessment):
+            if run.is_ensemble:
+                continue
             attrs = run.tree.attrs
-            own = dict(flat(tomllib.loads(attrs["settings"])))
+            changes = Changes.model_validate_json(attrs.get("changes", "{}"))
+            keys = changed(tomllib.loads(attrs["settings"]), changes)
+            own = dict(flat_keys(keys | changes.given("m_multiplier", "without_index")))
             sums = json.loads(attrs["input_sha256"])
             settings[name] = own | {f"contents of {k}": x[:8] for k, x in sums.items()}
         else:
             m = {"median natural_mortality": f"{float(run['natural_mortality'].median()):.3g}"}
-            settings[name] = m | dict(flat(asdict(vpa_settings(run))))
+            settings[name] = m | dict(flat_keys(asdict(vpa_settings(run))))
     table = pd.DataFrame(settings).fillna("not set").rename_axis("Setting")
     return table[(table.nunique(axis=1) > 1) & (table.index != "name")]
 
@@ -232,8 +261,14 @@ def _overlay(comparison: Comparison) -> Figure:
     for (run, quantity), part in table.groupby(["run", "quantity"], sort=False):
         ax, at = axes[quantities.get_loc(quantity)], runs.get_loc(run)
         colour, years = (style.INK, *style.PALETTE)[at % 7], part.index.get_level_values("year")
-        ax.fill_between(years, part["lower"], part["upper"], color=colour, alpha=0.13, lw=0)
-        (lines[run],) = ax.plot(years, part["median"], color=colour, ls=_DASHES[at // 7 % 3])
+        look: dict[str, Any] = {"color": colour, "ls": _DASHES[at // 7 % 3]}
+        if run == ENSEMBLE:
+            look = {"color": "#777777", "ls": "--", "lw": 2.2}
+        if run == ENSEMBLE or ENSEMBLE not in runs:  # its band has all of theirs
+            ax.fill_between(
+                years, part["lower"], part["upper"], color=look["color"], alpha=0.13, lw=0
+            )
+        (lines[run],) = ax.plot(years, part["median"], **look)
     for ax, quantity in zip(axes, quantities, strict=True):
         part = table.xs(quantity, level="quantity")
         top = min(np.nanmax(part["upper"]), 2.5 * np.nanmax(part["median"]))

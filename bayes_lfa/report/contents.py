@@ -4,21 +4,22 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from bayes_lfa.ageing import z_values
 from bayes_lfa.assessment import Assessment
-from bayes_lfa.assessment.tables import pooled_catch
+from bayes_lfa.assessment.tables import RELATIVE, pooled_catch, relative_status
 from bayes_lfa.assessment.year import year_table
 from bayes_lfa.core.calendar import calendar_in
 from bayes_lfa.mixture.priors import MEANING
 from bayes_lfa.report import plots
 from bayes_lfa.report.blocks import Item, listing
-from bayes_lfa.report.sheets import Sheet, sheets_of, words
-from bayes_lfa.report.status import relative_status
+from bayes_lfa.report.comparison import compare_runs
+from bayes_lfa.report.sheet import Sheet
+from bayes_lfa.report.sheets import sheets_of, words
+from bayes_lfa.report.status import advised
 from bayes_lfa.vpa import vpa_settings
 
 SAMPLES_PER_FIGURE = 24  # panels; this many fit on a printed page
@@ -32,14 +33,11 @@ class Contents:
         self.interval = float(self.run.tree.attrs["interval"])
         self.sheets = sheets_of(self.run)
 
-    def stage(self, name: str) -> Any:
-        return self.run[name] if name in self.run else None  # noqa: SIM401
-
     def headline(self) -> Iterator[Item]:
         """The figures of the advice sheet."""
         if "stock" not in self.run:
             return
-        results = [self.stage(name) for name in ("stock", "reference_points", "projection")]
+        results = [advised(self.run).stage(x) for x in ("stock", "reference_points", "projection")]
         caption = "Catch, recruits, F and SSB, with reference points."
         yield caption, plots.summary(*results, interval=self.interval)
         if "ssb" in self.run["stock"]:
@@ -47,7 +45,16 @@ class Contents:
 
     def sections(self) -> Iterator[tuple[str, Iterator[Item]]]:
         """Each stage that ran, with what bears most on advice first."""
+        if self.run.is_ensemble:
+            yield from [("Projections", self.projection())] * ("projection" in self.run)
+            yield (
+                "Stock size and fishing mortality",
+                self.tables("stock_status", "reference_points"),
+            )
+            return
         for stage, title, items in (
+            ("sensitivity", "Sensitivity runs", self.sensitivity),
+            ("advice_change", "Why the advice changed", self.advice_change),
             ("projection", "Projections", self.projection),
             ("stock", "Stock size and fishing mortality", self.stock),
             ("per_recruit", "Yield and spawners per recruit", self.per_recruit),
@@ -65,10 +72,23 @@ class Contents:
     def tables(self, *names: str) -> Iterator[Sheet]:
         yield from (self.sheets[name] for name in names if name in self.sheets)
 
+    def sensitivity(self) -> Iterator[Item]:
+        runs = {name: x for name, x in self.run["sensitivity"].items() if "stock" in x}
+        *items, last = compare_runs(runs, interval=self.interval)._items()
+        yield from items
+        note = "The advice sheet is the ensemble's. The rest of this report is of the base run."
+        yield replace(last, note=f"{last.note} {note}") if isinstance(last, Sheet) else last
+        yield from self.tables("base_options")
+
+    def advice_change(self) -> Iterator[Item]:
+        caption = "From last year's advice to this year's. Each step starts from the one above."
+        yield caption, plots.advice_change(self.run["advice_change"])
+        yield from self.tables("advice_change")
+
     def projection(self) -> Iterator[Item]:
         figure = plots.projection(self.run["projection"], self.run["stock"], interval=self.interval)
         yield "SSB and catch under each option. The dashed line is the limit.", figure
-        yield from self.tables("projection", "msy")
+        yield from self.tables("projection", "projected_numbers", "msy")
 
     def lengths_alone(self) -> Iterator[Item]:
         result = self.run["length_based_spr"]
@@ -76,7 +96,7 @@ class Contents:
             caption = "%SPR from each year's landed lengths, if the stock were steady."
             doubts = json.loads(result.attrs.get("doubts", "[]"))
             caption = " ".join([caption, *(x.partition(". ")[0].rstrip(".") + "." for x in doubts)])
-            beside = self.stage("per_recruit") if "stock" in self.run else None
+            beside = self.run.stage("per_recruit") if "stock" in self.run else None
             yield caption, plots.length_based_spr(result, beside, interval=self.interval)
         if "stock" not in self.run:
             yield from self.tables("length_based_spr")
@@ -90,6 +110,9 @@ class Contents:
                 plots.spr(run["per_recruit"], interval=interval),
             )
         years = run["per_recruit"].attrs.get("current_years")
+        if "per_recruit_curves" not in run:  # it is one of several sensitivity runs
+            yield from self.tables("reference_points", "options", "spr_risk")
+            return
         yield (
             "Yield and %SPR at equilibrium, if the current fishery"
             f"{f' ({years})' if years else ''} had another F.",
@@ -105,7 +128,7 @@ class Contents:
 
     def stock(self) -> Iterator[Item]:
         stock = self.run["stock"]
-        if (relative := relative_status(self.run)) is not None:
+        if {*RELATIVE} & {*(relative := relative_status(self.run))}:
             caption = "Relative status."
             if "ssb_over_unfished" in relative:
                 caption += " Unfished SSB is what the series' mean recruits would give with no F."
@@ -123,6 +146,18 @@ class Contents:
 
     def checks(self) -> Iterator[Item]:
         run, interval = self.run, self.interval
+        if (result := run.stage("diagnostics")) is not None:
+            yield from self.tables("diagnostics")
+            caption = "Residuals, with the runs test. A long run of one sign is misfit."
+            yield caption, plots.residual_runs(result)
+            caption = "Hindcasts. With a MASE under 1, the VPA beats an index's last value."
+            yield caption, plots.hindcast(result)
+            yield (
+                "Profiles of the tuning's objective. Solid lines are indices, and dashed ones "
+                "penalties. Values above the grey line are rejected at the 5% level.",
+                plots.profiles(result),
+            )
+            yield from self.tables("objective")
         if "index_residuals" in run["stock"]:
             caption = "Each index against the VPA."
             yield caption, plots.index_fit(run["stock"], interval=interval)
@@ -142,6 +177,10 @@ class Contents:
                 plots.retrospective(run["retrospective"], interval=interval),
             )
         yield from self.tables("mohns_rho")
+        if "mohns_rho_with_ageing" in self.sheets:
+            figure = plots.retrospective(run["ageing_retrospective"], interval=interval)
+            yield "The same with the lengths fitted again, so that no run sees later data.", figure
+            yield from self.tables("mohns_rho_with_ageing")
 
     def seasonal_stock(self) -> Iterator[Item]:
         figure = plots.seasonal_cohorts(self.run["seasonal_stock"], interval=self.interval)
@@ -150,7 +189,7 @@ class Contents:
 
     def recruitment(self) -> Iterator[Item]:
         fit, interval = self.run["recruitment"], self.interval
-        forecast = self.stage("forecast")
+        forecast = self.run.stage("forecast")
         yield (
             "Recruits against their parent stock.",
             plots.recruitment_curve(fit, interval=interval),
@@ -212,7 +251,7 @@ class Contents:
             priors = {name: (MEANING[name], repr(prior)) for name, prior in fit.priors.items()}
             table = pd.DataFrame(priors, ["Meaning", "Prior"]).T.rename_axis("Name in [priors]")
             yield listing("Its priors", table)
-        if "stock" in self.run:
+        if "stock" in self.run and not self.run.is_ensemble:
             run = self.run
             results = {name: run[name] for name in ("catch", "stock") if name in run}
             survey = run["mixture"].data if "mixture" in run else None
@@ -233,6 +272,12 @@ class Contents:
         def note(what: str, included: bool) -> None:
             (inside if included else outside).append(what)
 
+        if run.is_ensemble:
+            return ["each run's own uncertainty, and the differences between the runs"], [
+                "whatever all the runs assume"
+            ]
+        if "sensitivity" in run:
+            note("on the advice sheet, the differences between the sensitivity runs", True)
         if "mixture" in run:
             note("growth and age composition in the survey, given the model", True)
             note("a wrong number of ages, or the wrong age for the first mode", False)

@@ -3,14 +3,21 @@
 import math
 from collections.abc import Iterable
 
+NOT_REACHED = "not reached"  # of a reference point that no F gives
+
+
+def figures(value: float, digits: int) -> int:
+    """The decimals that show so many significant figures."""
+    return digits - 1 - math.floor(math.log10(abs(value)))
+
 
 def number(value: float, digits: int = 3) -> str:
     """To significant figures, with an exponent only for the very small."""
     if not math.isfinite(value):
-        return "\u2013" if math.isnan(value) else "none"
+        return "\u2013" if math.isnan(value) else NOT_REACHED
     if value == 0 or abs(value) < 1e-4:
         return f"{value:z.2g}"
-    places = digits - 1 - math.floor(math.log10(abs(value)))
+    places = figures(value, digits)
     return f"{round(value, places):,.{max(places, 0)}f}"
 
 
@@ -30,6 +37,8 @@ def fixed(value: float, places: int) -> str:
 
 
 def chance(probability: float, short: bool = False) -> str:
+    if math.isnan(probability):
+        return number(probability)
     if 0.01 <= probability <= 0.99:
         return f"{probability:.0%}"
     under, over = ("<", ">") if short else ("under ", "over ")

@@ -19,8 +19,15 @@ from bayes_lfa.data.writing import atomic_write, write_text
 from bayes_lfa.report.blocks import Item, blocks, page_path, render
 from bayes_lfa.report.contents import Contents
 from bayes_lfa.report.drawing import image
+from bayes_lfa.report.methods import methods
 from bayes_lfa.report.painter import painting
-from bayes_lfa.report.status import cautions, in_a_word, level_in_doubt, status_sentences
+from bayes_lfa.report.status import (
+    cautions,
+    failed_diagnostics,
+    level_in_doubt,
+    opening,
+    status_sentences,
+)
 from bayes_lfa.report.workbook import is_our_workbook, write_workbook
 
 FORMATS = ("pdf", "svg", "png")
@@ -86,14 +93,15 @@ def write_all(
         png_of = painter.images().__getitem__
     found = [finding for _, figure in drawn for finding in findings(figure)][:1]
     included, left_out = contents.bands()
-    doubt = level_in_doubt(run)
+    lead = [*filter(None, [level_in_doubt(run)]), *opening(run)]
     page = render(
         "report.html.jinja",
         name=attrs["name"],
         percent=percent,
-        lead=in_a_word(run),
-        doubt=doubt,
-        status=[sentence for sentence in status if sentence != doubt],
+        lead=" ".join(lead),
+        status=[sentence for sentence in status if sentence not in lead],
+        failed=failed_diagnostics(run),
+        methods=methods(run),
         cautions=cautions(run),
         causes=by_cause([*run.findings, *found]),
         diagnostics=run.diagnostics,

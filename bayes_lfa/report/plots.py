@@ -10,11 +10,13 @@ from bayes_lfa.report.classical import (
     modes,
     year_class_growth,
 )
+from bayes_lfa.report.diagnostics import hindcast, profiles, residual_runs
 from bayes_lfa.report.growth import growth_change, growth_curves, length_at_age
 from bayes_lfa.report.indices import index_fit, index_residuals
 from bayes_lfa.report.lengths import key, length_frequencies, length_residuals, priors
 from bayes_lfa.report.per_recruit import per_recruit_contours, per_recruit_curves, spr
 from bayes_lfa.report.recruitment import recruitment_curve, recruitment_effects, recruitment_series
+from bayes_lfa.report.runs import advice_change
 from bayes_lfa.report.stock import (
     fishing,
     relative_ssb,
@@ -25,12 +27,14 @@ from bayes_lfa.report.stock import (
 )
 
 __all__ = [
+    "advice_change",
     "at_age",
     "deviations",
     "elefan",
     "fishing",
     "growth_change",
     "growth_curves",
+    "hindcast",
     "index_fit",
     "index_residuals",
     "key",
@@ -43,11 +47,13 @@ __all__ = [
     "per_recruit_contours",
     "per_recruit_curves",
     "priors",
+    "profiles",
     "projection",
     "recruitment_curve",
     "recruitment_effects",
     "recruitment_series",
     "relative_ssb",
+    "residual_runs",
     "retrospective",
     "seasonal_cohorts",
     "spr",

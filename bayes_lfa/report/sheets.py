@@ -1,28 +1,33 @@
 """A run's tables as people read them: wide, with units, and with words for code names."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_lfa.assessment import Assessment
+from bayes_lfa.assessment.results import ENSEMBLE
 from bayes_lfa.assessment.tables import pooled_catch
-from bayes_lfa.data.arrays import over_draws
+from bayes_lfa.diagnostics.run import LIMITS
 from bayes_lfa.inference.summary import COLUMNS, summarize
-from bayes_lfa.report.digits import decimals, number
+from bayes_lfa.projection.run import projected_risk, projected_ssb
+from bayes_lfa.report.runs import advice_sheets, diagnostics_sheet
+from bayes_lfa.report.sheet import CHANCE, ESTIMATE, PLAIN, Sheet
 from bayes_lfa.report.style import with_unit
+from bayes_lfa.report.verdict import limit_in_words, which_limit
 from bayes_lfa.vpa.level import SOURCES
 
-ESTIMATE = ["median", "lower", "upper"]
-CHANCE, PLAIN = "chance", "plain"
 TITLES = {
     "stock_status": "Stock summary",
     "sexes": "By sex",
     "fleets": "By fleet",
     "spr_risk": "%SPR by year",
     "projection": "Projections",
+    "projected_numbers": "Projected numbers",
+    "advice_change": "Why the advice changed",
+    "sensitivity": "Each run's stock summary",
     "msy": "Maximum sustainable yield",
     "reference_points": "Reference points",
     "options": "Options at equilibrium",
@@ -48,6 +53,8 @@ TITLES = {
     "catchability": "Catchability",
     "level_sources": "What sets the stock's size",
     "mohns_rho": "Mohn's rho",
+    "mohns_rho_with_ageing": "Mohn's rho, ageing repeated",
+    "objective": "The tuning's objective",
 }
 WORDS = {
     "ssb": "SSB",
@@ -60,6 +67,7 @@ WORDS = {
     "ypr": "Yield per recruit",
     "spr_percent": "%SPR",
     "f_ratio": "Current F over this F",
+    "catch_change": "Change in catch (%)",
     "ypr_change": "Change in yield (%)",
     "spr_change": "Change in %SPR",
     "msy": "MSY",
@@ -87,6 +95,7 @@ WORDS = {
 _RATES = {"f": "per year", "mean_f": "per year", "fmsy": "per year", "k": "per year", "t0": "years"}
 _UNITS_FROM = {
     "stock_status": ("stock", "per_recruit"),
+    "sensitivity": ("stock", "per_recruit"),
     "sexes": ("stock",),
     "fleets": ("stock",),
     "msy": ("projection",),
@@ -94,22 +103,6 @@ _UNITS_FROM = {
     "year_classes": ("seasonal_stock",),
 }
 _CODED = ("quantity", "parameter")
-
-
-@dataclass(frozen=True, eq=False)
-class Sheet:
-    """Its columns have a heading, and then a kind: one of `ESTIMATE`, `CHANCE` or `PLAIN`."""
-
-    name: str
-    title: str
-    table: pd.DataFrame
-    note: str = ""
-
-    def places(self, values: pd.Series) -> list[int]:
-        """Each value's decimals. They are the column's, unless each row has a unit of its own."""
-        if self.name in ("catchability", "recruitment_coefficients"):
-            return [decimals([x]) for x in values]
-        return [decimals(values)] * len(values)
 
 
 def words(name: object) -> str:
@@ -121,6 +114,22 @@ def sheets_of(run: Assessment) -> dict[str, Sheet]:
     """Every table of a run, the catch options first."""
     tables = run.tables()
     made = [_catch_options(run)] if "projection" in run else []
+    if "sensitivity" in run:
+        if "projection" in (ensemble := run["sensitivity"][ENSEMBLE]) and made:
+            base = replace(
+                made[0], name="base_options", title=f"Base run's {made[0].title.lower()}"
+            )
+            unit = run["projection"]["catch"].attrs.get("units")
+            made = [
+                _catch_options(ensemble),
+                *advice_sheets(tables["sensitivity_advice"], unit),
+                base,
+            ]
+        made.append(diagnostics_sheet(tables["sensitivity_diagnostics"]))
+    if "diagnostics" in tables:
+        made.append(_diagnostics(tables["diagnostics"]))
+    if "advice_change" in tables:
+        tables["advice_change"]["advice_year"] = tables["advice_change"]["advice_year"].astype(str)
     if "stock" in run and "catch_biomass" in run["stock"]:
         catch = summarize(run["stock"]["catch_biomass"], float(run.tree.attrs["interval"]))
         catch = catch.assign(quantity="catch").set_index("quantity", append=True)
@@ -133,6 +142,33 @@ def sheets_of(run: Assessment) -> dict[str, Sheet]:
     return {sheet.name: sheet for sheet in made}
 
 
+def _diagnostics(table: pd.DataFrame) -> Sheet:
+    def limits(test: str) -> str:
+        low, high = LIMITS[test]
+        return (
+            f"{low:g} or more"
+            if high == np.inf
+            else f"{high:g} or less"
+            if low == -np.inf
+            else f"{low:g} to {high:g}"
+        )
+
+    columns = {
+        ("Value", PLAIN): table["value"],
+        ("Passes at", PLAIN): table.index.get_level_values("test").map(limits),
+        ("Result", PLAIN): table["passed"].map({True: "pass", False: "FAIL"}),
+    }
+    wide = pd.DataFrame(columns).rename(index=lambda x: x[0].upper() + x[1:], level="test")
+    note = (
+        "The value of a runs test is its p. That of a profile is how much lower the objective "
+        "could be. Sound runs often fail some of these, so only a clear drift or a large rho bears "
+        "on trust."
+    )
+    return Sheet(
+        "diagnostics", "Standard diagnostics", wide.rename_axis(["Test", "Data", "Age"]), note
+    )
+
+
 def _units(run: Assessment, name: str) -> tuple[str | None, dict[str, str | None], object]:
     """The table's unit, its quantities' units, and any plus group."""
     length = run["mixture"].data.length_unit if "mixture" in run else None
@@ -140,7 +176,7 @@ def _units(run: Assessment, name: str) -> tuple[str | None, dict[str, str | None
     for stage in (x for x in _UNITS_FROM.get(name, (name,)) if x in run):
         if isinstance(run[stage], xr.Dataset):
             units |= {k: x.attrs["units"] for k, x in run[stage].items() if "units" in x.attrs}
-    if name == "mohns_rho":  # a ratio, whatever it is of
+    if name.startswith("mohns_rho"):  # a ratio, whatever it is of
         return None, {}, None
     units |= dict.fromkeys(
         ["catch", "landings", "discards"], units.get("catch", units.get("catch_biomass"))
@@ -152,6 +188,10 @@ def _units(run: Assessment, name: str) -> tuple[str | None, dict[str, str | None
         about = run["stock"].attrs | ({"units": "per year"} if name[0] == "f" else {})
     elif name in ("mean_length", "age_composition"):
         about = getattr(run["mixture"], name).attrs
+    elif name == "projected_numbers":
+        about = run["stock"].attrs
+    elif name == "advice_change":
+        about = run["advice_change"]["catch"].attrs
     elif name == "growth_trend":
         about = {"units": f"{length or 'length'} per year"}
     unit = str(about.get("units", "")) or None
@@ -167,7 +207,7 @@ def _widened(run: Assessment, name: str, table: pd.DataFrame) -> Sheet:
     def label(level: str | None, value: object) -> object:
         if level == "age":
             return f"Age {value}{'+' * (str(value) == str(plus))}" if level == across else value
-        if level == "source":
+        if level == "source" and name == "level_sources":
             return SOURCES[str(value)].replace("the", "The", 1)
         if level == "term":  # the others are the user's own names
             return WORDS.get(str(value), value)
@@ -198,23 +238,12 @@ def _widened(run: Assessment, name: str, table: pd.DataFrame) -> Sheet:
     return Sheet(name, with_unit(TITLES[name], unit), wide)
 
 
-def _projected_ssb(result: xr.Dataset) -> xr.DataArray:
-    """A projection's SSB in each of its years and the next."""
-    after = result["ssb_after"].assign_coords(year=int(result["year"][-1]) + 1)
-    return xr.concat([result["ssb"], after], "year")
-
-
-def projected_risk(result: xr.Dataset) -> xr.DataArray:
-    """The chance of SSB under the limit, by option, in each of those years."""
-    return (_projected_ssb(result) < result["ssb_limit"]).mean(over_draws(result))
-
-
 def _catch_options(run: Assessment) -> Sheet:
     """The advice year's catch and F, and what they do to the next SSB."""
     result, interval = run["projection"], float(run.tree.attrs["interval"])
     year, last = int(result.attrs["advice_year"]), int(result["year"][-1]) + 1
     after, unit = year + 1, result["ssb"].attrs.get("units")
-    ssb, risk = _projected_ssb(result), projected_risk(result)
+    ssb, risk = projected_ssb(result), projected_risk(result)
     before = ssb.sel(year=year)
     # Where some of the year's catch comes before spawning, that SSB already differs by option.
     if float(np.abs(before / before.isel(option=0, missing_dims="ignore") - 1).max()) > 1e-9:
@@ -224,6 +253,8 @@ def _catch_options(run: Assessment) -> Sheet:
 
     def estimates() -> Iterator[tuple[str, xr.DataArray]]:
         yield with_unit(f"Catch in {year}", unit), result["catch"].sel(year=year)
+        if "catch_change" in result:
+            yield f"Catch change from {year - 1} (%)", result["catch_change"].sel(year=year)
         yield f"F in {year}", result["mean_f"].sel(year=year)
         yield with_unit(f"SSB in {after}", unit), ssb.sel(year=after)
         yield f"SSB change from {since} (%)", 100 * (ssb.sel(year=after) / before - 1)
@@ -243,16 +274,18 @@ def _catch_options(run: Assessment) -> Sheet:
     table.index = pd.MultiIndex.from_arrays(
         [result["option"].values, result["basis"].values], names=["Option", "Basis"]
     )
-    about, limit = (
-        result.attrs,
-        f"{number(float(result['ssb_limit'].median()), 4)} {unit or ''}".strip(),
-    )
-    limit = f"its earlier lowest (about {limit})" if about["limit_is"] == "lowest" else limit
+    about = result.attrs
     note = (
-        f"Risk is the chance that SSB is under {limit}. Recruits are {about['recruits_are']}. "
+        f"Risk is the chance that SSB is under {limit_in_words(result)}. {which_limit(run)} "
+        f"Recruits are {about['recruits_are']}. "
         f"Selectivity is that of {about['current_years']}, and growth that of "
         f"{about['growth_years']}."
     )
     note += f" Each option goes on to {last - 1}." * (last > after)
     note += f" In {year - 1}, every option has {about['interim']}." * bool(about["interim"])
-    return Sheet("catch_options", f"Catch options for {year}", table, note)
+    return Sheet(
+        "catch_options",
+        f"Catch options for {year}{' (ensemble)' * run.is_ensemble}",
+        table,
+        " ".join(note.split()),
+    )

@@ -6,22 +6,24 @@ import numpy as np
 import xarray as xr
 
 from bayes_lfa.assessment import Assessment
-from bayes_lfa.assessment.tables import RELATIVE
+from bayes_lfa.assessment.results import ENSEMBLE
+from bayes_lfa.assessment.side_by_side import checks_table
+from bayes_lfa.assessment.tables import relative_status
 from bayes_lfa.core.causes import first_sentence
 from bayes_lfa.core.errors import spans
-from bayes_lfa.core.findings import findings
 from bayes_lfa.inference.summary import bands
 from bayes_lfa.mixture.growth_change import CLEAR
-from bayes_lfa.per_recruit import relative_ssb
+from bayes_lfa.projection.run import projected_risk
 from bayes_lfa.report.advice import f_references, ssb_references
 from bayes_lfa.report.digits import chance, number
-from bayes_lfa.report.sheets import projected_risk
+from bayes_lfa.report.runs import change_in_words
+from bayes_lfa.report.verdict import in_a_word, is_measured, recent_recruits, trend
 from bayes_lfa.vpa import vpa_settings
 from bayes_lfa.vpa.level import SOURCES, level_sources
 
 _CAUTIONS = (
-    *("index_contradicts_catch", "retrospective_pattern", "recruits_unlike_recent"),
-    *("level_assumed", "stock_size_weak"),
+    *("index_contradicts_catch", "catchability_drifts", "retrospective_pattern"),
+    *("recruits_unlike_recent", "level_assumed", "stock_size_weak", "bmsy_extrapolated"),
     *("spr_methods_disagree", "no_safe_catch", "target_not_reached", "last_recruits_doubtful"),
     *("shrinkage_added", "recruits_enormous", "no_density_dependence", "few_recruit_years"),
     "missing_filled",
@@ -53,34 +55,19 @@ def _spr(result: xr.Dataset, year: int | None, interval: float) -> str:
     )
 
 
-def _is_measured(stock: xr.Dataset) -> bool:
-    """Whether the data decide the last year, and not a guess at its F."""
-    tuned = "indices" in stock and not any(
-        found.code == "shrinkage_decides"
-        or (found.code in ("tuning_failed", "last_f_weak") and found.untrustworthy)
-        for found in findings(stock)
-    )
-    return tuned or not stock["terminal_f_decides"].any()
-
-
-def relative_status(run: Assessment) -> xr.Dataset | None:
-    """The run's `relative_ssb`, if it has any."""
-    if "stock" not in run or "ssb" not in run["stock"]:
-        return None
-    result = relative_ssb(run["stock"], run["projection"] if "projection" in run else None)  # noqa: SIM401
-    return result if any(name in result for name in RELATIVE) else None
-
-
 def _relative(run: Assessment, interval: float) -> str:
     """What the last year's SSB was, as a share of the unfished and of Bmsy."""
-    if (result := relative_status(run)) is None:
-        return ""
-    last, parts = result.isel(year=-1), []
+    last, parts = relative_status(run).isel(year=-1, missing_dims="ignore"), []
     if "ssb_over_unfished" in last:
         parts.append(_estimate(100 * last["ssb_over_unfished"], interval, "% of unfished", 2))
     if "ssb_over_bmsy" in last:
         parts.append(_estimate(last["ssb_over_bmsy"], interval, " times Bmsy", 2))
     return " and ".join(parts)
+
+
+def advised(run: Assessment) -> Assessment:
+    """The run whose status and catch options lead: the ensemble, if there is one."""
+    return run["sensitivity"][ENSEMBLE] if "sensitivity" in run else run
 
 
 def level_in_doubt(run: Assessment) -> str:
@@ -89,33 +76,15 @@ def level_in_doubt(run: Assessment) -> str:
     doubt = next((words for code, words in _OF_THE_LEVEL.items() if code in codes), None)
     if doubt is None or "stock" not in run:
         return ""
+    run = advised(run)
     stock = run["stock"]
     in_tonnes = "ssb" in stock and stock["ssb"].attrs.get("units") == "tonnes"
     text = f"The stock's {'size in tonnes' if in_tonnes else 'absolute size'} {doubt}"
     if relative := _relative(run, float(run.tree.attrs["interval"])):
-        guess = "" if _is_measured(stock) else "if the last F is as assumed, "
+        guess = "" if is_measured(stock) else "if the last F is as assumed, "
         when = int(stock["year"][-1])
         text += f", so its relative status comes first: {guess}SSB in {when} was {relative}"
     return f"{text}."
-
-
-def in_a_word(run: Assessment) -> str:
-    """The last year's fishing against the %SPR limit, and its SSB against any limit of its own."""
-    if "stock" not in run or "per_recruit" not in run:
-        return ""
-
-    def side(risk: float, good: str, bad: str) -> str:
-        sure = "" if max(risk, 1 - risk) >= 0.95 else "probably "
-        if 0.3 < risk < 0.7:
-            return "about at"
-        return sure + (bad if risk > 0.5 else good)
-
-    stock, risk = run["stock"], float(run["per_recruit"]["probability_below_limit"][-1])
-    text = f"fishing is {side(risk, 'within', 'beyond')} its %SPR limit"
-    if "projection" in run and run["projection"].attrs["limit_is"] == "given":
-        risk = float((stock["ssb"].isel(year=-1) < run["projection"]["ssb_limit"]).mean())
-        text += f", and SSB is {side(risk, 'above', 'under')} its own"
-    return f"F{text[1:]}." if _is_measured(stock) else f"If the last F is as assumed, {text}."
 
 
 def _stock(run: Assessment, interval: float) -> Iterator[str]:
@@ -132,12 +101,13 @@ def _stock(run: Assessment, interval: float) -> Iterator[str]:
             return _spr(run["per_recruit"], year, interval)
         return f"In {year}, mean F was {_estimate(stock['mean_f'].sel(year=year), interval)}."
 
-    if _is_measured(stock):
+    if is_measured(stock):
         yield status(years[-1])
         if decides.any():
             yield f"The results for {spans(years[decides])} rest on the indices of abundance."
         return
-    why = "the indices do not settle it" if "indices" in stock else "there is no index of abundance"
+    tuned = "indices" in stock or stock["terminal_f_decides"].attrs.get("tuned")
+    why = "the indices do not settle it" if tuned else "there is no index of abundance"
     assumed = f"are an assumption: they rest on terminal F, and {why}"
     if decides[0]:
         yield f"The results for {spans(years[decides])} {assumed}."
@@ -153,7 +123,7 @@ def _stock(run: Assessment, interval: float) -> Iterator[str]:
 
 def _against_references(run: Assessment, interval: float, relative: str) -> Iterator[str]:
     """The last year's SSB, with any `relative` size, and its F where %SPR has not judged that."""
-    stock, projection = run["stock"], run["projection"] if "projection" in run else None  # noqa: SIM401
+    stock, projection = run["stock"], run.stage("projection")
     if "ssb" not in stock:
         return
     ssb, limit = stock["ssb"].isel(year=-1), ssb_references(stock, projection)[0]
@@ -165,7 +135,7 @@ def _against_references(run: Assessment, interval: float, relative: str) -> Iter
         else:
             text += f", {'under' if ssb < limit.values.median() else 'not under'} its limit"
     elif (times := float((ssb / limit.values).median())) > 1.005:
-        text += f", {times:.1f} times its earlier lowest"
+        text += f", {times:.{1 + (times < 1.1)}f} times its earlier lowest"
     else:
         text += ", the lowest of the series"
     yield f"{text}."
@@ -219,6 +189,38 @@ def cautions(run: Assessment) -> list[str]:
     return [by_code[code] for code in _CAUTIONS if code in by_code][:3]
 
 
+def failed_diagnostics(run: Assessment) -> str:
+    if "diagnostics" not in run:
+        return ""
+    passed = checks_table(run["diagnostics"])["passed"]
+    failed = (~passed).groupby("test", sort=False).agg(["sum", "size"]).query("sum > 0")
+    tests = (
+        f"{x}{f' ({row.iloc[0]} of {row.iloc[1]})' * (int(row.iloc[1]) > 1)}"
+        for x, row in failed.iterrows()
+    )
+    return ", ".join(tests)
+
+
+def _spread(run: Assessment) -> Iterator[str]:
+    """How far apart the pooled runs are."""
+    runs = {k: x for k, x in run["sensitivity"].items() if x.tree.attrs.get("weight")}
+    text = f"These figures pool {len(runs)} run{'s' * (len(runs) > 1)}"
+    name = "ssb" if "ssb" in run["stock"] else "mean_f"
+    last = {k: float(x["stock"][name].isel(year=-1).median()) for k, x in runs.items()}
+    low, high = min(last, key=last.__getitem__), max(last, key=last.__getitem__)
+    if low != high:
+        text += f", whose last {'SSB' if name == 'ssb' else 'mean F'} is from {number(last[low])} "
+        text += f"({low}) to {number(last[high])} ({high})"
+    yield f"{text}."
+
+
+def opening(run: Assessment) -> list[str]:
+    """The status in a word, the trend, and recent recruitment."""
+    if "stock" not in (run := advised(run)):
+        return []
+    return [x for x in (in_a_word(run), trend(run["stock"]), recent_recruits(run["stock"])) if x]
+
+
 def _growth(run: Assessment, interval: float) -> Iterator[str]:
     fit = run["mixture"]
     years = fit.data.years
@@ -255,12 +257,18 @@ def _recruitment(run: Assessment, interval: float) -> Iterator[str]:
 def status_sentences(run: Assessment) -> list[str]:
     interval = float(run.tree.attrs["interval"])
     doubt = level_in_doubt(run)
-    sentences = [*[doubt] * bool(doubt), *_stock(run, interval)]
+    led = advised(run)
+    sentences = [*[doubt] * bool(doubt), *opening(run), *_stock(led, interval)]
     if "stock" in run:
-        sentences += _against_references(run, interval, "" if doubt else _relative(run, interval))
+        sentences += _against_references(led, interval, "" if doubt else _relative(led, interval))
+    if "projection" in led:
+        sentences += _advice(led, interval)
+    if "advice_change" in run and (words := change_in_words(run["advice_change"])):
+        sentences.append(f"In the base run, u{words[1:]}" if led is not run else words)
+    if led is not run:
+        sentences += _spread(run)
+    elif "stock" in run and not run.is_ensemble:
         sentences += _level(run, interval)
-    if "projection" in run:
-        sentences += _advice(run, interval)
     if "seasonal_stock" in run:
         last = run["seasonal_stock"]["recruits"].isel(year_class=-1)
         estimate = _estimate(last, interval, _unit(last))

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from bayes_lfa.data.writing import atomic_write
-from bayes_lfa.report.sheets import CHANCE, ESTIMATE, Sheet
+from bayes_lfa.report.digits import NOT_REACHED
+from bayes_lfa.report.sheet import CHANCE, ESTIMATE, Sheet
 
 CREATOR = "bayes_lfa"
 
@@ -87,7 +88,7 @@ def _put(page: Any, row: int, column: int, value: object, bold: bool = False) ->
     from openpyxl.styles import Font
 
     if isinstance(value, float) and not math.isfinite(value):
-        value = "" if math.isnan(value) else "none"
+        value = "" if math.isnan(value) else NOT_REACHED
     cell = page.cell(row, column)
     if isinstance(value, str):
         cell.value = ILLEGAL_CHARACTERS_RE.sub("\ufffd", value) or None

@@ -16,6 +16,7 @@ from bayes_lfa.data.fleets import Survival, whole_catch
 from bayes_lfa.vpa.border import to_xarray
 from bayes_lfa.vpa.fleets import by_fleet
 from bayes_lfa.vpa.indices import Indices, listed
+from bayes_lfa.vpa.profiles import drift_findings
 from bayes_lfa.vpa.resolve import resolve
 from bayes_lfa.vpa.settings import Choices
 from bayes_lfa.vpa.solve import solve
@@ -180,6 +181,7 @@ def vpa(
         whole, choices, given, sources, fit, rules | {"maturity": maturity if by_length else None}
     )
     stock = solve(inputs)
+    found += drift_findings(inputs)
     announce([*whole.noticed, *stock.findings, *found])
     earlier = [x for source in (whole, *sources, *given.values()) for x in findings(source)]
     found = [*stock.findings, *found, *whole.noticed, *earlier]

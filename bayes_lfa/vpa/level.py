@@ -1,7 +1,7 @@
 """The stock's absolute size: what the length model says of it, and what it rests on."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
@@ -38,9 +38,6 @@ class ExpectedSize:
     ages: slice
     log_numbers: np.ndarray  # (year, draw), and NaN beyond the fit's years
     sd: float
-
-    def typical(self) -> "ExpectedSize":
-        return replace(self, log_numbers=self.log_numbers.mean(-1, keepdims=True))
 
     def row(self, n: np.ndarray, years: slice, draws: Draws) -> np.ndarray:
         """In SDs. It is a sum over years, so some of them give a change that is only in those."""

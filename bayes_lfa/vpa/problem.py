@@ -51,16 +51,20 @@ class Problem:
     shrinkage: Shrinkage | None = None
     expected: ExpectedSize | None = None
 
-    def typical(self) -> "Problem":
-        """The one stock at the centre of the draws."""
-        c, pattern = self.cohorts, self.rule.pattern
-        oldest = None if c.oldest_f is None else centre(c.oldest_f)
+    def typical(self, copies: int = 1) -> "Problem":
+        """The one stock at the centre of the draws, or copies of it as draws."""
+
+        def central(values: np.ndarray) -> np.ndarray:
+            return centre(values).repeat(copies, -1)
+
+        c, pattern, expected = self.cohorts, self.rule.pattern, self.expected
+        oldest = None if c.oldest_f is None else central(c.oldest_f)
         return replace(
             self,
-            cohorts=replace(c, catch=centre(c.catch), m=centre(c.m), oldest_f=oldest),
-            rule=replace(self.rule, pattern=None if pattern is None else centre(pattern)),
+            cohorts=replace(c, catch=central(c.catch), m=central(c.m), oldest_f=oldest),
+            rule=replace(self.rule, pattern=None if pattern is None else central(pattern)),
             series=[replace(one, per_animal=centre(one.per_animal)) for one in self.series],
-            expected=self.expected and self.expected.typical(),
+            expected=expected and replace(expected, log_numbers=central(expected.log_numbers)),
         )
 
     @property

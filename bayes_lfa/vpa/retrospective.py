@@ -1,5 +1,6 @@
 """A stock run again without its last years."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -60,20 +61,28 @@ def retrospective(stock: xr.Dataset, *, peels: int = 5) -> xr.Dataset:
         result = solve(own.in_years(own.years[: own.years.size - peel]))
         for fault in (f for f in result.findings if peel and f.untrustworthy):
             faults.setdefault(fault.code, {})[int(result.years[-1])] = fault
-        totals = result.estimates[[name for name in TOTALS if name in result.estimates]]
-        numbers = result.estimates["numbers_at_age"].sum("age")
-        runs.append(totals.assign(numbers=numbers.assign_attrs(totals["recruits"].attrs)))
+        runs.append(result.estimates)
     found += _in_peels(faults, stock)
+    table = of_peels(runs)
+    if settings.terminal_f == "tune":
+        found += pattern(table)
+    announce(found)
+    return attach(table, [*found, *findings(stock)])
+
+
+def of_peels(stocks: Sequence[xr.Dataset]) -> xr.Dataset:
+    """The totals of a full run and then its peels, which have the same draws, with Mohn's rho."""
+    runs = []
+    for stock in stocks:
+        totals = stock[[name for name in TOTALS if name in stock]].reset_coords(drop=True)
+        numbers = stock["numbers_at_age"].sum("age")
+        runs.append(totals.assign(numbers=numbers.assign_attrs(totals["recruits"].attrs)))
     table = xr.concat(runs, pd.RangeIndex(len(runs), name="peel"), join="outer")
     ends = [part.isel(year=-1) for part in runs[1:]]
     shifts = [(end / runs[0].sel(year=end.year) - 1).drop_vars("year") for end in ends]
     rho = xr.concat(shifts, "peel").mean("peel", skipna=False)
     table["mohns_rho"] = rho.to_dataarray("quantity").drop_attrs()
-    table.attrs = {}
-    if settings.terminal_f == "tune":
-        found += _pattern(rho["ssb" if "ssb" in rho else "numbers"])
-    announce(found)
-    return attach(table, [*found, *findings(stock)])
+    return table.drop_attrs(deep=False)
 
 
 def _in_peels(faults: dict[str, dict[int, Finding]], stock: xr.Dataset) -> list[Finding]:
@@ -106,13 +115,14 @@ def overstated(peeled: xr.Dataset) -> list[Finding]:
     return [Finding("projection_biased", message, untrustworthy=True)] * (rho > OVERSTATED)
 
 
-def _pattern(rho: xr.DataArray) -> list[Finding]:
+def pattern(peeled: xr.Dataset) -> list[Finding]:
     """Say so if later years have kept revising the stock one way, in nearly every draw."""
-    low, median, high = np.quantile(rho, [0.05, 0.5, 0.95])
+    name = "ssb" if "ssb" in peeled else "numbers"
+    low, median, high = np.quantile(peeled["mohns_rho"].sel(quantity=name), [0.05, 0.5, 0.95])
     if not (low * high > 0 and abs(np.log1p(median)) > np.log(REVISION)):
         return []
     message = (
-        f"Runs that ended earlier put their last year's {str(rho.name).replace('ssb', 'SSB')} "
+        f"Runs that ended earlier put their last year's {name.replace('ssb', 'SSB')} "
         f"{abs(median):.0%} {'above' if median > 0 else 'below'} today's figure for it, on average "
         "(Mohn's rho). This run's last years may be revised as much, which the bands do not allow "
         "for. Look for a change in M, catchability or the reporting of catch."

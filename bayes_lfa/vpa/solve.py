@@ -18,11 +18,11 @@ from bayes_lfa.vpa.index import Index
 from bayes_lfa.vpa.index_checks import tuning_findings
 from bayes_lfa.vpa.level import level_assumed, with_length_model
 from bayes_lfa.vpa.predicted import series_of
-from bayes_lfa.vpa.problem import Problem
+from bayes_lfa.vpa.problem import Problem, centre
 from bayes_lfa.vpa.sexes import split_by_sex
 from bayes_lfa.vpa.shrinkage import Shrinkage
 from bayes_lfa.vpa.stock import Inputs, Stock
-from bayes_lfa.vpa.tuning import Tuned, tune
+from bayes_lfa.vpa.tuning import Objective, Tuned, pilot_fit, tune
 
 
 def solve(inputs: Inputs) -> Stock:
@@ -80,6 +80,25 @@ def _of_tuning(tuned: Tuned, inputs: Inputs, index: Index) -> dict[str, xr.DataA
     return found
 
 
+def _rule(inputs: Inputs) -> terminal.Rule:
+    given, pattern = inputs.rates.get("selectivity"), None
+    if given is not None:
+        pattern = flatten(given, inputs.draws, age=inputs.ages.size)
+    return terminal.Rule(inputs.settings.selectivity, inputs.settings.recent_years, pattern)
+
+
+def _prior(inputs: Inputs) -> Lognormal | None:
+    given = inputs.settings.catchability
+    return Lognormal(**given) if given else None
+
+
+def central_fit(inputs: Inputs, offset: np.ndarray | float = 0.0) -> tuple[Objective, np.ndarray]:
+    """The tuning at the centre of the draws, with an `offset` on the log indices."""
+    assert inputs.index is not None
+    problem, logs = _problem(inputs, inputs.index, _rule(inputs))
+    return pilot_fit(problem.typical(), inputs.index, centre(logs) + offset, _prior(inputs))
+
+
 def _problem(inputs: Inputs, index: Index, rule: terminal.Rule) -> tuple[Problem, np.ndarray]:
     """The tuning's problem, and the log indices as (year, series, draw)."""
     settings, shrinkage = inputs.settings, None
@@ -108,8 +127,7 @@ def _last_year_f(inputs: Inputs) -> tuple[np.ndarray, list[Finding], Tuned | Non
     wanted = {"given": "terminal_f" in rates, "tune": inputs.index is not None, "solve": True}
     if not wanted[settings.terminal_f]:
         raise InputError("The stock has lost its terminal_f or its indices. Give it whole.")
-    pattern = flatten(rates["selectivity"], like, age=ages) if "selectivity" in rates else None
-    rule = terminal.Rule(settings.selectivity, years, pattern)
+    rule = _rule(inputs)
     if settings.terminal_f == "given" and "age" in rates["terminal_f"].dims:
         return flatten(rates["terminal_f"], like, age=ages), [], None
     if settings.selectivity in ("recent", "iterated"):
@@ -122,9 +140,8 @@ def _last_year_f(inputs: Inputs) -> tuple[np.ndarray, list[Finding], Tuned | Non
         remedy = "The numbers are then arbitrary. Give terminal_f, tune it, or use a plus group."
         return f, list(checks.failure("terminal_f_unsolved", failed, what, remedy)), None
     if (index := inputs.index) is not None:
-        known = Lognormal(**settings.catchability) if settings.catchability else None
         problem, logs = _problem(inputs, index, rule)
-        tuned = tune(problem, index, logs, settings.index_error, settings.seed, known)
+        tuned = tune(problem, index, logs, settings.index_error, settings.seed, _prior(inputs))
         f, c = tuned.f, c.with_ratio(tuned.factor)
         found += tuning_findings(tuned, index, inputs.catch.numbers, bool(settings.shrinkage))
     else:

@@ -25,10 +25,11 @@ from bayes_lfa.vpa.terminal import HIGHEST_F, LOWEST_F, recent
 _BOUNDS = np.log(1e-9), np.log(HIGHEST_F)  # young ages' F can be very small
 _STEP = 1e-5  # of the finite differences
 _AT_ONCE = 400  # draws whose arrays fit in the processor's cache
+PENALTIES = ("ridge", "length model", "oldest F", "shrinkage", "F near M", "catchability")
 
 
 @dataclass(frozen=True, eq=False)
-class _Fit:
+class Objective:
     """A problem with its data: log indices, and the offset of each penalty, by draw.
 
     The penalties are the problem's, and then one for each of the catchabilities that are `known`.
@@ -57,6 +58,22 @@ class _Fit:
         if self.offsets is not None:
             penalties -= of_draws(self.offsets, draws)
         return np.concatenate([self.errors.standardised(gap), penalties])
+
+    def by_source(self, log_f: np.ndarray) -> dict[str, np.ndarray]:
+        """The sum of squares in each draw, by the surveys' numbers and the `PENALTIES`."""
+        problem, errors = self.problem, self.errors
+        squares = self.misfit(log_f, np.arange(log_f.shape[1])) ** 2
+        surveys, counts = np.unique(errors.survey[np.nonzero(errors.used)[1]], return_counts=True)
+        shrunk = problem.shrinkage is not None
+        free = problem.shrinkage is not None and problem.shrinkage.selectivity is not None
+        rows = [
+            *(problem.levels, problem.expected is not None, len(log_f) - problem.levels),
+            *((problem.levels * free + 1) * shrunk, shrunk, self.priors),
+        ]
+        sizes = dict(zip([*map(str, surveys), *PENALTIES], [*counts, *rows], strict=True))
+        parts = dict(zip(sizes, np.split(squares, np.cumsum([*sizes.values()])[:-1]), strict=True))
+        used = (name for name in sizes if sizes[name] and (name != "ridge" or problem.ridge))
+        return {name: parts[name].sum(0) for name in used}
 
     @property
     def priors(self) -> int:
@@ -105,7 +122,7 @@ class _Fit:
         return minimise(self._quadratic, log_f, (low, high), within=within)
 
 
-def _settled(fit: _Fit, start: np.ndarray, within: float) -> tuple[np.ndarray, np.ndarray]:
+def _settled(fit: Objective, start: np.ndarray, within: float) -> tuple[np.ndarray, np.ndarray]:
     """Each draw's solution, and the draws that have no clear one."""
     log_f, step, at = fit.solve(start, within)
     moving = np.abs(step).max(0)
@@ -134,9 +151,9 @@ class Tuned(NamedTuple):
     conflict: list[Finding]  # with the prior on catchability
 
 
-def _pilot(
+def pilot_fit(
     problem: Problem, index: Index, observed: np.ndarray, catchability: Lognormal | None
-) -> tuple[_Fit, np.ndarray]:
+) -> tuple[Objective, np.ndarray]:
     """Fit the centre of the draws, and estimate the variances that every draw will use."""
     c, free = problem.cohorts, problem.rule.how == "free"
     log_f = np.full((problem.levels, 1), np.log(0.3))
@@ -158,7 +175,7 @@ def _pilot(
         if catchability is not None:
             every = Catchabilities.of(index, (observed - seen)[..., 0])
             known = every.among(np.isin(every.surveys, of_the_survey(index))), catchability
-        fit = _Fit(problem, errors, observed, known)
+        fit = Objective(problem, errors, observed, known)
         log_f = fit.solve(log_f, 0.03).x
         seen, _, _, f, _ = problem.outcome(log_f)
         residuals = errors.residuals(observed - seen)[..., 0]
@@ -175,7 +192,7 @@ def _pilot(
     return fit, log_f
 
 
-def _last_f_error(fit: _Fit, influence: np.ndarray) -> tuple[float, float]:
+def _last_f_error(fit: Objective, influence: np.ndarray) -> tuple[float, float]:
     """The standard error of the last fully selected log F, and the shrinkage's share in it."""
     level, levels = np.zeros(len(influence)), fit.problem.levels
     level[min(fit.problem.cohorts.full, levels - 1) : levels] = 1
@@ -186,7 +203,7 @@ def _last_f_error(fit: _Fit, influence: np.ndarray) -> tuple[float, float]:
     return float(np.sqrt(variance)), float(shrunk / max((effect**2).sum(), 1e-300))
 
 
-def _level_sources(fit: _Fit, log_f: np.ndarray, influence: np.ndarray) -> dict[str, float]:
+def _level_sources(fit: Objective, log_f: np.ndarray, influence: np.ndarray) -> dict[str, float]:
     """The shares of the rows in the variance of the mean log numbers of the older ages.
 
     In a linear fit, those are also their weights in the estimate.
@@ -216,7 +233,7 @@ def tune(
     catchability: Lognormal | None = None,
 ) -> Tuned:
     """Fit each draw to `observed`, the log indices as (year, series, draw)."""
-    pilot, start = _pilot(problem.typical(), index, centre(observed), catchability)
+    pilot, start = pilot_fit(problem.typical(), index, centre(observed), catchability)
     problem, errors = replace(problem, shrinkage=pilot.problem.shrinkage), pilot.errors
     draws, at_start = problem.cohorts.catch.shape[-1], pilot.problem.outcome(start)
     target = observed + np.zeros(draws)
@@ -226,7 +243,7 @@ def tune(
         # The ridge is no statement of doubt, and the expected size has its draws already.
         penalties = offsets[problem.levels + (problem.expected is not None) :]
         penalties[::-1] = stream(seed, "shrinkage").standard_normal(penalties.shape)
-    fit = _Fit(problem, errors, target, pilot.known, offsets)
+    fit = Objective(problem, errors, target, pilot.known, offsets)
     log_f, failed = _settled(fit, np.tile(start, draws), 5e-3 if noisy else 1e-5)
     seen, *_, last = problem.outcome(log_f)
     rows, (slopes,) = pilot.linearised(start, np.arange(1))

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import xarray as xr
@@ -44,7 +45,7 @@ def home(tmp_path, monkeypatch):
 @pytest.fixture
 def at_once(runs, monkeypatch):
     """The command reads its model and writes its folder, with none of the work in between."""
-    monkeypatch.setattr("bayes_lfa.cli.runs.rehearse", lambda _: None)
+    monkeypatch.setattr("bayes_lfa.cli.runs.rehearse", lambda _: SimpleNamespace(runs=None))
     monkeypatch.setattr("bayes_lfa.cli.runs.run_plan", lambda *_, **__: runs[0])
 
     def write_little(_, page, workbook):

@@ -10,7 +10,8 @@ import pytest
 import bayes_lfa as lfa
 from bayes_lfa.core.findings import Finding, attach
 from bayes_lfa.report.blocks import _table
-from bayes_lfa.report.sheets import ESTIMATE, Sheet, sheets_of
+from bayes_lfa.report.sheet import ESTIMATE, Sheet
+from bayes_lfa.report.sheets import sheets_of
 from bayes_lfa.report.status import status_sentences
 
 SAVED = Path(__file__).parents[1] / "fixtures/simulated_tuned_format_3.nc"
