@@ -66,16 +66,7 @@ def failures(stock, truth, fit=None):
     last = stock.mean_f.isel(year=-1).median() / truth.history["f"][[2, 3]].iloc[-1].mean()
     row["last F out twofold"] = not 0.5 < last < 2
     row["that, and trusted"] = row["last F out twofold"] and not row["not trusted"]
-    drift = table.value[table.test == "profile over drift"].max()
-    return pd.Series(
-        row
-        | {
-            "_drift": drift,
-            "_f": float(last),
-            "_best": float(result.drift_profile.idxmin("drift")[0]),
-        },
-        dtype=float,
-    )
+    return pd.Series(row, dtype=float)
 
 
 def from_lengths(fit, case, number):
@@ -104,7 +95,6 @@ def with_a_lone_index(drift, number):
 
 def report(title, rows):
     table = pd.DataFrame(rows).T
-    table.to_pickle(f"/tmp/x/dg_{title[:4]}{numbers[0]}.pkl")
     shares = 100 * table.groupby(level=0, sort=False).mean().T
     print(f"\n{title} (simulated), per cent that fail:\n{shares.round().to_string()}", flush=True)
 

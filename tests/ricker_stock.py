@@ -43,3 +43,31 @@ def assess(catch=CATCH, **changes):
     options = {"natural_mortality": M, "terminal_f": 0.4 * SELECTED, "plus_group": 5, "draws": 20}
     options |= {"stock_weight": WEIGHT, "maturity": MATURE, "mean_f_ages": (3, 4)}
     return lfa.vpa(catch, **options | changes)
+
+
+def surveyed(cv=0.0, drift=1.0, seed=1):
+    """An index of the simulated stock's numbers on the first day."""
+    numbers = assess(draws=None).numbers_at_age.sum("age").to_series()
+    error = np.random.default_rng(seed).lognormal(0, cv, numbers.size)
+    return (0.01 * numbers * error * drift ** np.arange(numbers.size)).rename("index").reset_index()
+
+
+def write(folder, extra="", last=2023, m=M, index=None):
+    """A model.toml whose VPA is of the catch-at-age, tuned to two indices."""
+    folder.mkdir(exist_ok=True)
+    CATCH.sel(year=slice(None, last)).to_pandas().to_csv(folder / "catch.csv")
+    for seed, name in enumerate(("spring", "autumn")):
+        table = surveyed(0.1, seed=seed) if index is None else index
+        table[table.year <= last].to_csv(folder / f"{name}.csv", index=False)
+    (folder / "model.toml").write_text(
+        f'name = "A simulated stock"\n[sampling]\nseed = 1\n'
+        f"[life_history]\nnatural_mortality = {m}\n"
+        f'[vpa]\ncatch_at_age = "catch.csv"\nterminal_f = "tune"\nplus_group = 5\ndraws = 200\n'
+        f"stock_weight = 'weight.csv'\nmaturity = 'mature.csv'\nmean_f_ages = [3, 4]\npeels = 2\n"
+        'indices = [{ file = "spring.csv", index_is = "numbers", time_of_year = 0 }, '
+        '{ file = "autumn.csv", index_is = "numbers", time_of_year = 0 }]\n'
+        f"[per_recruit]\n{extra}"
+    )
+    for name, values in (("weight", WEIGHT), ("mature", MATURE)):
+        (0 * CATCH + values).to_pandas().to_csv(folder / f"{name}.csv")
+    return folder / "model.toml"

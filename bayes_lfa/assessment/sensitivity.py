@@ -17,11 +17,12 @@ from bayes_lfa.assessment.settings import changed, explained, flat_keys
 from bayes_lfa.core.errors import InputError, require_choice
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.data.rates import listed
+from bayes_lfa.vpa import vpa_settings
 
 Results = Mapping[str, Any]
 Keys = dict[str, Any]
-# With the base run, these are the middles of three equal parts of Hamel and Cope's prior on M.
-LOW_M, HIGH_M = 3 / 4, 4 / 3
+# With the base run, these are about the middles of the thirds of Hamel and Cope's prior on M.
+LOW_M, HIGH_M = 0.75, 1.33
 _SHORTEST_PEEL = 6  # years
 
 
@@ -166,13 +167,13 @@ def _without_each_index(plan: Plan, stock: xr.Dataset) -> Keys:
 def _other_plus_group(plan: Plan, stock: xr.Dataset) -> Keys:
     """One age younger, or a new one. Mean F keeps its ages, as far as they are left."""
     oldest = int(stock["age"][-1]) - 1
-    given, keys = tomllib.loads(plan.text)["vpa"], {"plus_group": oldest}
+    given = tomllib.loads(plan.text)["vpa"]
+    keys: Keys = {"plus_group": oldest}
     if stock.sizes["age"] < 4:
         return {}
     if "fully_selected_age" in given:
         keys["fully_selected_age"] = min(given["fully_selected_age"], oldest - 1)
-    if "mean_f_ages" in given:
-        keys["mean_f_ages"] = [min(x, oldest) for x in given["mean_f_ages"]]  # type: ignore[assignment]
+    keys["mean_f_ages"] = [min(x, oldest) for x in vpa_settings(stock).mean_f_ages or ()]
     return {f"plus_group_{oldest}": {"vpa": keys}}
 
 

@@ -13,11 +13,10 @@ from bayes_lfa.diagnostics.hindcast import hindcast, mase
 from bayes_lfa.diagnostics.residuals import of_indices, of_mean_length, rmse, runs_test
 from bayes_lfa.mixture import MixtureFit
 from bayes_lfa.vpa.border import stock_of
-from bayes_lfa.vpa.profiles import Profiles, gain
+from bayes_lfa.vpa.profiles import CHI_SQUARED, DRAWS, Profiles, gain
 
 RUNS, RMSE, MASE, RHO = "runs test", "RMSE", "hindcast MASE", "Mohn's rho"
 OVER_M, OVER_SIZE, OVER_DRIFT = "profile over M", "profile over size", "profile over drift"
-CHI_SQUARED = 3.84  # its 95% point, with one degree of freedom
 # The values between which each passes.
 LIMITS = {
     RUNS: (0.05, np.inf),
@@ -26,7 +25,6 @@ LIMITS = {
     RHO: (-0.15, 0.2),
     **dict.fromkeys((OVER_M, OVER_SIZE, OVER_DRIFT), (-np.inf, CHI_SQUARED)),
 }
-_DRAWS = 400
 
 
 class _Check(NamedTuple):
@@ -77,7 +75,7 @@ def diagnose(
         series.append(of_mean_length(fit))
     if retrospective is not None and "mohns_rho" not in retrospective:
         raise InputError("retrospective has no Mohn's rho. Give the result of retrospective().")
-    inputs = own.thinned(_DRAWS)
+    inputs = own.thinned(DRAWS)
     predicted, profiles = (
         hindcast(inputs, require_whole("peels", peels, at_least=1)),
         Profiles.of(inputs),

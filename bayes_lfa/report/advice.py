@@ -95,7 +95,8 @@ def summary(
     series = {"Catch": catch}
     series[f"Recruits at age {recruit_ages(stock)}"] = stock["recruits"]
     mean_f = stock["mean_f"].assign_attrs(units="per year")
-    series[f"Mean F, age {stock.attrs['mean_f_ages']}"] = mean_f
+    ages = stock.attrs["mean_f_ages"]
+    series["Mean F" if " or " in ages else f"Mean F, age {ages}"] = mean_f
     if size := next((name for name in ("ssb", "biomass") if name in stock), None):
         series["SSB" if size == "ssb" else "Biomass"] = stock[size]
     else:

@@ -51,11 +51,13 @@ def _band(lower: float, upper: float, places: int, joint: str, rough: bool) -> s
     """Unless it may be `rough`, an end that would be shown as 0 gets a figure of its own."""
     if not np.isfinite(lower):
         return ""
+    if np.isinf(upper):
+        return f"({number(lower)} or more)"
     low, high = (
         fixed(x, places) if rough or not 0 < abs(x) < 10.0**-places else number(x, 1)
         for x in (lower, upper)
     )
-    return f"({low} or more)" if np.isinf(upper) else f"({low}{joint}{high})" * (low != high)
+    return f"({low}{joint}{high})" * (low != high)
 
 
 def _table(sheet: Sheet) -> dict[str, Any]:

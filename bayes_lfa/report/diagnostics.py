@@ -6,9 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_lfa.core.errors import InputError
-from bayes_lfa.diagnostics.run import CHI_SQUARED, MASE, RMSE, RUNS
+from bayes_lfa.diagnostics.run import MASE, RMSE, RUNS
 from bayes_lfa.report import style
 from bayes_lfa.report.stock import legend_below
+from bayes_lfa.vpa.profiles import CHI_SQUARED
 
 _SHOWN = 8  # years before the first that is predicted
 _TOP = 12  # of a change in the objective

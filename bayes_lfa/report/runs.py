@@ -51,7 +51,13 @@ def advice_by_run(table: pd.DataFrame, unit: str | None) -> Figure:
     runs = table.index.unique("run")
     parts = [x for x in table.groupby("option", sort=False) if x[1]["upper"].any()]
     parts = parts or [*table.groupby("option", sort=False)][:1]
-    figure, axes = style.panels(len(parts), 4, 0.5 + 0.22 * len(runs), sharey=True, sharex=True)
+    figure, axes = style.panels(
+        len(parts),
+        3 if len(parts) in (5, 6) else 4,
+        0.5 + 0.22 * len(runs),
+        sharey=True,
+        sharex=True,
+    )
     for ax, (name, part) in zip(axes, parts, strict=True):
         rows = runs.get_indexer(part.index.get_level_values("run"))
         colours = [style.INK if runs[row] == "ensemble" else style.BLUE for row in rows]
@@ -69,11 +75,12 @@ def advice_by_run(table: pd.DataFrame, unit: str | None) -> Figure:
 
 
 def _moving(result: xr.Dataset) -> xr.DataArray:
-    """The catches of the options that have any."""
+    """The catches of the options in which it changed."""
     if "step" not in result.dims:
         raise InputError('This is no change in advice. Give a run\'s "advice_change".')
     catch = result["catch"]
-    return catch[catch.any("step")] if catch.any() else catch[:1]
+    moved = catch.std("step") > 1e-6 * catch.max()
+    return catch[moved] if moved.any() else catch[:1]
 
 
 @style.styled
@@ -85,14 +92,16 @@ def advice_change(result: xr.Dataset) -> Figure:
     figure, axes = style.panels(len(catch), 3, 0.4 + 0.27 * len(labels), sharey=True)
     for ax, values in zip(axes, catch, strict=True):
         levels, change = values.values, np.diff(values.values)
+        change[abs(change) < 1e-6 * levels.max()] = 0
         ax.barh([0, len(levels)], levels[[0, -1]], color=style.GREY)
         colours = np.where(change > 0, style.BLUE, style.RED)
         ax.barh(np.arange(1, len(levels)), change, left=levels[:-1], color=colours)
-        signed = (f"{'+' if x >= 0 else chr(0x2212)}{number(abs(x), 2)}" for x in change)
-        texts = [number(levels[0]), *signed, number(levels[-1])]
-        for row, text in enumerate(texts):
-            ax.text(1.5 * levels.max(), row, text, ha="right", va="center", size=8)
-        ax.set(title=values["option"].item(), xlim=(0, 1.5 * levels.max() or 1), xticks=[])
+        signed = (f"{'+' * bool(x > 0)}{number(x, 2)}".replace("-", "\u2212") for x in change)
+        ends = np.maximum([levels[0], *levels], [*levels, levels[-1]])
+        for row, text in enumerate([number(levels[0]), *signed, number(levels[-1])]):
+            ax.text(ends[row] + 0.02 * levels.max(), row, text, va="center", size=8)
+        ax.set(title=values["option"].item(), xlim=(0, 1.3 * levels.max() or 1), xticks=[])
+        ax.spines["bottom"].set_visible(False)
     axes[0].set_yticks(range(len(labels)), labels)
     axes[0].invert_yaxis()
     figure.supxlabel(style.with_unit("Median catch", catch.attrs.get("units")))
@@ -110,6 +119,6 @@ def change_in_words(result: xr.Dataset) -> str:
             f"Under {values['option'].item()!r}, the catch went from {number(float(values[0]))}"
             f"{unit} for {years[0]} to {number(float(values[-1]))} for {years[-1]}. The largest "
             f"step was '{main['step'].item()}', which {'added' if main > 0 else 'took away'} "
-            f"{number(abs(float(main)), 2)}."
+            f"{number(abs(float(main)), 2)}{unit}."
         )
     return ""

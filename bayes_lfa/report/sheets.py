@@ -246,7 +246,7 @@ def _catch_options(run: Assessment) -> Sheet:
     ssb, risk = projected_ssb(result), projected_risk(result)
     before = ssb.sel(year=year)
     # Where some of the year's catch comes before spawning, that SSB already differs by option.
-    if float(np.abs(before / before.isel(option=0, missing_dims="ignore") - 1).max()) > 1e-9:
+    if float(np.abs(before / before.isel(option=0, missing_dims="ignore") - 1).max()) > 1e-6:
         before, since = run["stock"]["ssb"].isel(year=-1), int(run["stock"]["year"][-1])
     else:
         since = year

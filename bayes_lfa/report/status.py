@@ -17,7 +17,7 @@ from bayes_lfa.projection.run import projected_risk
 from bayes_lfa.report.advice import f_references, ssb_references
 from bayes_lfa.report.digits import chance, number
 from bayes_lfa.report.runs import change_in_words
-from bayes_lfa.report.verdict import in_a_word, is_measured, recent_recruits, trend
+from bayes_lfa.report.verdict import in_a_word, is_measured, outlook, recent_recruits, trend
 from bayes_lfa.vpa import vpa_settings
 from bayes_lfa.vpa.level import SOURCES, level_sources
 
@@ -215,10 +215,11 @@ def _spread(run: Assessment) -> Iterator[str]:
 
 
 def opening(run: Assessment) -> list[str]:
-    """The status in a word, the trend, and recent recruitment."""
+    """The status in a word, the trend, recent recruitment, and a bad outlook."""
     if "stock" not in (run := advised(run)):
         return []
-    return [x for x in (in_a_word(run), trend(run["stock"]), recent_recruits(run["stock"])) if x]
+    stock = run["stock"]
+    return [x for x in (in_a_word(run), trend(stock), recent_recruits(stock), outlook(run)) if x]
 
 
 def _growth(run: Assessment, interval: float) -> Iterator[str]:

@@ -12,6 +12,7 @@ from bayes_lfa.core.errors import spans
 from bayes_lfa.core.findings import findings
 from bayes_lfa.data.arrays import over_draws
 from bayes_lfa.per_recruit.relative import exists, has_bmsy
+from bayes_lfa.projection.run import projected_risk
 from bayes_lfa.projection.start import LOWEST, SHARE, lowest_ssb
 from bayes_lfa.report.digits import number
 
@@ -140,6 +141,16 @@ def recent_recruits(stock: xr.Dataset) -> str:
     size = f"{abs(ratio - 1):.0%} {'above' if ratio > 1 else 'below'}"
     size = "close to" if abs(ratio - 1) < 0.1 else size
     return f"Recruitment in {spans(recent['year'].values)} was {size} its long-term average."
+
+
+def outlook(run: Assessment) -> str:
+    """Said only if current F would probably take SSB under the limit."""
+    if (result := run.stage("projection")) is None:
+        return ""
+    year = int(result.attrs["advice_year"]) + 1
+    risk = projected_risk(result).sel(year=year)[result["basis"].values == "current F"]
+    text = f"At current F, SSB would probably be under {limit_in_words(result)} in {year}."
+    return text * bool((risk > 0.5).any())
 
 
 def which_limit(run: Assessment) -> str:

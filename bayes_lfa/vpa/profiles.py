@@ -22,10 +22,10 @@ from bayes_lfa.vpa.tuning import Objective
 FACTORS = 2 ** np.linspace(-1, 1, 13)
 DRIFTS = np.linspace(-0.15, 0.15, 31)  # in log catchability, each year
 LONG_ENOUGH = 6  # years of a survey, to look for a drift
-CLEAR = 6.63  # the 99% point of chi-squared, with one degree of freedom
-_SUSPECT = 2.0  # a gain in the objective, under which no other variances would make it clear
+CHI_SQUARED, CLEAR = 3.84, 6.63  # its 95% and 99% points, with one degree of freedom
+_SUSPECT = 1.0  # a gain in the objective, under which no other variances would make it significant
 _MATTERS = 1.25  # a factor on the last year's F
-_DRAWS = 400
+DRAWS = 400  # whose centre is fitted
 _HELD, _REACHED = 0.003, 0.02  # the SD that holds the log size, and how near it must come
 _LENGTH_MODEL = "length model"
 
@@ -38,7 +38,7 @@ class Profiles:
 
     @classmethod
     def of(cls, inputs: Inputs, offset: np.ndarray | float = 0.0) -> "Profiles":
-        inputs = inputs.thinned(_DRAWS)
+        inputs = inputs.thinned(DRAWS)
         return cls(inputs, *central_fit(inputs, offset))
 
     @property
@@ -81,7 +81,11 @@ class Profiles:
         return self._named(objective.by_source(log_f), factor=FACTORS)
 
     def over_size(self) -> xr.DataArray:
-        """The size is the geometric mean, over the years, of the older ages' numbers."""
+        """The size is the geometric mean, over the years, of the older ages' numbers.
+
+        The length model counts here by the spread of its draws. The tuning's penalty is tighter,
+        as it ties each draw to its own size.
+        """
         problem = self.objective.problem.typical(FACTORS.size)
         commonest = int(problem.cohorts.catch.sum((0, 2)).argmax())
         ages = problem.expected.ages if problem.expected else slice(commonest, None)
@@ -90,6 +94,10 @@ class Profiles:
         held = ExpectedSize(ages, logs, _HELD)
         objective, log_f = self._fitted(replace(problem, expected=held))
         missed = np.sqrt(objective.by_source(log_f)[_LENGTH_MODEL]) * _HELD > _REACHED
+        if (own := self.inputs.expected) is not None and problem.expected is not None:
+            spread = float(xr.ufuncs.log(own.numbers).mean("year").std())
+            expected = replace(problem.expected, sd=max(spread, own.sd))
+            problem = replace(problem, expected=expected)
         parts = replace(objective, problem=problem).by_source(log_f)
         return self._named(
             {k: np.where(missed, np.nan, x) for k, x in parts.items()}, factor=FACTORS
@@ -133,18 +141,19 @@ def drift_findings(inputs: Inputs) -> Iterator[Finding]:
     profiles = Profiles.of(inputs)
     for survey in dict.fromkeys(inputs.index.survey.tolist()):
         result = profiles.over_drift(survey, _SUSPECT)
-        if result is None or gain(result["drift_profile"], 0) < CLEAR:
+        if result is None or (lower := gain(result["drift_profile"], 0)) < CHI_SQUARED:
             continue
         best = result["drift_profile"].idxmin("drift")
         steady, drifting = (
             float(result["drift_mean_f"].sel(drift=x, method="nearest")) for x in (0, best)
         )
         message = (
-            f"The index {survey!r} fits the catches clearly better if its catchability "
-            f"{'rose' if best > 0 else 'fell'} by about {abs(float(best)):.0f}% a year. The last "
-            f"year's mean F would then be about {drifting:.2g}, and not {steady:.2g}. A change in "
-            "M or in the reporting of catch looks the same. Give a break in catchability if you "
-            "know of one, or leave that index out."
+            f"The index {survey!r} fits the catches {'clearly ' * (lower > CLEAR)}better if its "
+            f"catchability {'rose' if best > 0 else 'fell'} by about {abs(float(best)):.0f}% a "
+            f"year. The last year's mean F would then be about {drifting:.2g}, and not "
+            f"{steady:.2g}. A change in M or in the reporting of catch looks the same. Give a "
+            "break in catchability if you know of one, or leave that index out."
         )
         matters = not 1 / _MATTERS < drifting / max(steady, 1e-300) < _MATTERS
-        yield Finding("catchability_drifts", message, untrustworthy=matters)
+        if matters or lower > CLEAR:
+            yield Finding("catchability_drifts", message, matters and lower > CLEAR)
