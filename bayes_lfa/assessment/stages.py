@@ -76,7 +76,7 @@ def _without_curve(settings: dict[str, Any], covariates: dict[str, int]) -> dict
     scenario = settings.get("scenario", {})
     for name in scenario if isinstance(scenario, dict) else [scenario]:
         require_choice("The scenario's covariate", name, covariates)
-    plain: dict[str, Any] = {k: 0 if x == "msy" else x for k, x in settings.items()}
+    plain: dict[str, Any] = {k: 0 if x in ("msy", "Fmsy") else x for k, x in settings.items()}
     plain.pop("scenario", None)
     if options := plain.get("options"):
         plain["options"] = {name: _without_curve(x, covariates) for name, x in options.items()}

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri, stdtr
 
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.vpa.index import Index
@@ -23,7 +24,8 @@ FACTORS = 2 ** np.linspace(-1, 1, 13)
 DRIFTS = np.linspace(-0.15, 0.15, 31)  # in log catchability, each year
 LONG_ENOUGH = 6  # years of a survey, to look for a drift
 CHI_SQUARED, CLEAR = 3.84, 6.63  # its 95% and 99% points, with one degree of freedom
-_SUSPECT = 1.0  # a gain in the objective, under which no other variances would make it significant
+_SUSPECT = 1.5  # a gain in the objective, under which no other variances would make it significant
+_FITTED = 3  # to a survey's years: its catchability, the drift and the last F
 _MATTERS = 1.25  # a factor on the last year's F
 DRAWS = 400  # whose centre is fitted
 _HELD, _REACHED = 0.003, 0.02  # the SD that holds the log size, and how near it must come
@@ -106,11 +108,12 @@ class Profiles:
     def over_drift(self, survey: str, least_gain: float = 0.0) -> xr.Dataset | None:
         """The objective, and the last year's mean F, if a survey's catchability had drifted.
 
-        The variances are those at the best drift, as one that is left out inflates them. There is
-        none for a short survey, or if a first try lowers the objective by under `least_gain`.
+        The variances are those at the best drift, as one that is left out inflates them. They are
+        estimated, so the rise from the best is an F statistic, which is put on chi-squared's scale.
+        There is none for a short survey, or if a first try gains under `least_gain`.
         """
         own, years = self.index.survey == survey, self.index.years
-        if self.objective.errors.used[:, own].any(1).sum() < LONG_ENOUGH:
+        if (surveyed := self.objective.errors.used[:, own].any(1).sum()) < LONG_ENOUGH:
             return None
         time = ((years - years.mean())[:, None] * own)[..., None]
         problem = self.objective.problem.typical(DRIFTS.size)
@@ -125,6 +128,8 @@ class Profiles:
         ages = np.isin(self.inputs.ages, self.inputs.settings._mean_ages())
         drifts = 100 * np.expm1(DRIFTS)
         total = again._named(objective.by_source(log_f), drift=drifts).sum("source")
+        tail = stdtr(surveyed - _FITTED, -np.sqrt(total - total.min()))
+        total = total.min() + ndtri(tail) ** 2
         mean_f = problem.outcome(log_f).f[-1, ages].mean(0)
         return xr.Dataset({"drift_profile": total, "drift_mean_f": ("drift", mean_f)})
 
@@ -141,19 +146,18 @@ def drift_findings(inputs: Inputs) -> Iterator[Finding]:
     profiles = Profiles.of(inputs)
     for survey in dict.fromkeys(inputs.index.survey.tolist()):
         result = profiles.over_drift(survey, _SUSPECT)
-        if result is None or (lower := gain(result["drift_profile"], 0)) < CHI_SQUARED:
+        if result is None or gain(result["drift_profile"], 0) < CLEAR:
             continue
         best = result["drift_profile"].idxmin("drift")
         steady, drifting = (
             float(result["drift_mean_f"].sel(drift=x, method="nearest")) for x in (0, best)
         )
         message = (
-            f"The index {survey!r} fits the catches {'clearly ' * (lower > CLEAR)}better if its "
+            f"The index {survey!r} fits the catches clearly better if its "
             f"catchability {'rose' if best > 0 else 'fell'} by about {abs(float(best)):.0f}% a "
             f"year. The last year's mean F would then be about {drifting:.2g}, and not "
             f"{steady:.2g}. A change in M or in the reporting of catch looks the same. Give a "
             "break in catchability if you know of one, or leave that index out."
         )
         matters = not 1 / _MATTERS < drifting / max(steady, 1e-300) < _MATTERS
-        if matters or lower > CLEAR:
-            yield Finding("catchability_drifts", message, matters and lower > CLEAR)
+        yield Finding("catchability_drifts", message, matters)

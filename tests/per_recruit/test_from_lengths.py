@@ -100,10 +100,13 @@ def test_doubling_the_classes_moves_spr_by_under_one_per_cent(simulated, sd, f, 
 def test_each_draw_is_its_own_and_survives_saving(simulated, tmp_path):
     stock, population = simulated(draws=300, plus=True)
     result = per_recruit(stock, population, **WEIGHT, **STAGES, spr_limit=25)
-    one = {"chain": 0, "draw": 280}
+    one = {"chain": [0], "draw": [280, 3]}
     alone = per_recruit(stock.isel(one), population.isel(one), **WEIGHT, **STAGES)
     assert result.spr_percent.dims == ("chain", "draw", "year")
     np.testing.assert_allclose(result.spr_percent.isel(one), alone.spr_percent, rtol=1e-6)
+    plain = (x.isel(chain=0, draw=280) for x in (stock, population))
+    plain = per_recruit(*plain, **WEIGHT, **STAGES).spr_percent
+    np.testing.assert_allclose(plain, alone.spr_percent[0, 0], rtol=2e-5)  # draws keep five digits
     below = (result.spr_percent.values < 25).mean((0, 1))
     assert 0 < below[0] < 1
     np.testing.assert_array_equal(result.probability_below_limit, below)
