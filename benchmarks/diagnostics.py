@@ -1,10 +1,10 @@
 """How often does each diagnostic fail, on simulated stocks that are right or deliberately wrong?
 
-    python benchmarks/diagnostics.py FOLDER [--stocks 18] [--first 0]
+    python benchmarks/diagnostics.py FOLDER [--stocks 12] [--first 0]
 
 The simulator, tests/monthly_stock.py, shares no code with the package. The stocks are those of
-tuning.py, with one survey a year, and each is assessed in four ways. The length fits are kept in
-FOLDER, and the rest is run again. A last study tunes their true catches to one index of biomass.
+tuning.py, with one survey a year, and each is assessed in four ways. The length fits are first
+looks, and are kept in FOLDER. Another study tunes their true catches to one index of numbers.
 """
 
 import argparse
@@ -21,10 +21,10 @@ import bayes_lfa as lfa
 from bayes_lfa.assessment.plan import read_plan
 
 sys.path.insert(0, str(Path(__file__).resolve().parent))
-from tuning import SHORT, simulated
+from tuning import simulated
 
 CASES = ("right", "M off by half", "catchability drifts", "catch unreported")
-OF_SAMPLING = ("not_converged", "few_effective_draws", "divergences")  # the runs are short
+OF_SAMPLING = ("not_converged", "few_effective_draws", "divergences", "first_look")
 DRIFT, REPORTED, SINCE = 1.05, 0.8, 2009
 
 
@@ -49,7 +49,7 @@ def written(case, number, folder):
 
 def length_fit(seed, case, number):
     with tempfile.TemporaryDirectory() as folder:
-        return read_plan(written(case, number, Path(folder))[1]).mixture.fit(seed=seed, **SHORT)
+        return read_plan(written(case, number, Path(folder))[1]).mixture.first_look(seed=seed)
 
 
 def failures(stock, truth, fit=None):
@@ -102,7 +102,7 @@ def report(title, rows):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--stocks", type=int, default=18)
+    parser.add_argument("--stocks", type=int, default=12)
     parser.add_argument("--first", type=int, default=0)
     given = parser.parse_args()
     numbers = range(given.first, given.first + given.stocks)

@@ -1,19 +1,19 @@
 """Does an ensemble over M hold the truth, and what does it cost?
 
-    python benchmarks/ensemble.py FOLDER [--stocks 30] [--first 0]
+    python benchmarks/ensemble.py FOLDER [--stocks 20] [--first 0]
     python benchmarks/ensemble.py --cost MODEL.toml
 
 The simulated stocks are those of diagnostics.py, but each one's true M is drawn, evenly in its log,
-from the ensemble's range. The study resumes from what FOLDER holds. With --cost, a model is run
-from the command line alone, and then with a lower and a higher M.
+from the ensemble's range. The length fits are first looks. The study resumes from what FOLDER holds.
+With --cost, a model is run from the command line alone, and then with a lower and a higher M.
 """
 
 import argparse
+import os
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,7 +27,6 @@ sys.path.insert(0, str(Path(__file__).resolve().parent))
 from tuning import simulated
 
 ASSUMED, OTHER_M = 0.45, 'standard = ["natural_mortality"]'
-SHORT = "chains = 2\ndraws = 150\ntune = 100"
 
 
 def ranks(seed, number):
@@ -36,10 +35,10 @@ def ranks(seed, number):
     stock = simulated(2000 + number, number)[0]
     stock = replace(stock, survey_months=stock.survey_months[-1:], m=m)
     with tempfile.TemporaryDirectory() as folder:
-        sections = {"sampling": SHORT, "sensitivity": OTHER_M, "vpa": "peels = 0"}
+        sections = {"sensitivity": OTHER_M, "vpa": "peels = 0"}
         path = stock.write(Path(folder), tuned=True, **sections)
         path.write_text(path.read_text().replace(f"mortality = {m}", f"mortality = {ASSUMED}"))
-        runs = lfa.assess(path, seed=seed, progress=False)["sensitivity"]
+        runs = lfa.assess(path, seed=seed, progress=False, first_look=True)["sensitivity"]
     truth = stock.history["truth"].assign(mean_f=stock.history["f"][[2, 3]].mean(axis=1))
     truth, each = truth.rename_axis("year").to_xarray(), []
     for name in ("base", "ensemble"):
@@ -59,18 +58,20 @@ def cost(model):
         for extra in ("", f"\n[sensitivity]\n{OTHER_M}\n"):
             path.write_text(model.read_text(encoding="utf-8") + extra, encoding="utf-8")
             command = [Path(sys.executable).with_name("bayes-lfa"), "run", path, "--seed", "1"]
-            begun = time.perf_counter()
+            begun = sum(os.times()[2:4])
             done = subprocess.run([*command, "--out", f"{folder}/out"], capture_output=True)
             assert done.returncode in (0, 3), done.stderr
-            seconds.append(time.perf_counter() - begun)
-    print("One run {:.0f} s; three {:.0f} s".format(*seconds), f"({seconds[1] / seconds[0]:.2f})")
+            seconds.append(sum(os.times()[2:4]) - begun)
+    print(
+        "CPU: one run {:.0f} s; three {:.0f} s".format(*seconds), f"({seconds[1] / seconds[0]:.2f})"
+    )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("path", type=Path)
     parser.add_argument("--cost", action="store_true")
-    parser.add_argument("--stocks", type=int, default=30)
+    parser.add_argument("--stocks", type=int, default=20)
     parser.add_argument("--first", type=int, default=0)
     given = parser.parse_args()
     if given.cost:
