@@ -4,7 +4,7 @@
     python benchmarks/ensemble.py --cost MODEL.toml
 
 The simulated stocks are those of diagnostics.py, but each one's true M is drawn, evenly in its log,
-from the ensemble's range. The length fits are first looks. The study resumes from what FOLDER holds.
+from the ensemble's range. The length fits are first looks, and the study resumes from FOLDER.
 With --cost, a model is run from the command line alone, and then with a lower and a higher M.
 """
 

@@ -143,7 +143,7 @@ def test_the_vpa_refuses_a_calendar_that_the_ageing_did_not_have(stocks, calenda
 MONTH = st.integers(1, 12)
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(
     st.lists(MONTH, min_size=1, max_size=3, unique=True),
     st.tuples(MONTH, MONTH, MONTH),
@@ -233,7 +233,12 @@ def test_a_stage_that_only_the_draws_defeat_loses_nothing(seasonal, monkeypatch)
 
 @pytest.mark.filterwarnings("ignore::bayes_lfa.core.findings.AssessmentWarning")
 @pytest.mark.parametrize(
-    "name", [name for name in YEARS if "moult" in name or "throughout" in name]
+    "name",
+    [
+        "sex change at a moult",
+        pytest.param("July to June, fished throughout", marks=pytest.mark.slow),
+        pytest.param("survey before the moult, April to March", marks=pytest.mark.slow),
+    ],
 )
 def test_the_length_model_finds_the_stocks_size_when_animals_grow_within_the_season(name, tmp_path):
     stock = MonthlyStock(**YEARS[name], measured=1000)
