@@ -117,8 +117,9 @@ def change_in_words(result: xr.Dataset) -> str:
         main = change[int(np.abs(change.values).argmax())]
         return (
             f"Under {values['option'].item()!r}, the catch went from {number(float(values[0]))}"
-            f"{unit} for {years[0]} to {number(float(values[-1]))} for {years[-1]}. The largest "
-            f"step was '{main['step'].item()}', which {'added' if main > 0 else 'took away'} "
+            f"{unit} for {years[0]} to {number(float(values[-1]))}{unit} for {years[-1]}. The "
+            f"largest step was '{main['step'].item()}', which "
+            f"{'added' if main > 0 else 'took away'} "
             f"{number(abs(float(main)), 2)}{unit}."
         )
     return ""
