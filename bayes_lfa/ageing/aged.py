@@ -25,6 +25,7 @@ class Aged:
     """The landings under every age that a key could give, counted from 0."""
 
     numbers: np.ndarray  # (..., stage or 1, year, age)
+    summed_length: np.ndarray  # (..., year, age): of all those animals
     lengths: np.ndarray  # (stage, sample, age, class), as the mean of the draws
     given: np.ndarray  # (sample, age): whether the sample's keys had that age
     surveyed: np.ndarray  # (sample, age): whether its own survey saw that year class
@@ -45,6 +46,7 @@ class Aged:
         ages = max([population.age.max(), *known.values()]) + 2
         numbers = np.zeros((*draws, counts.shape[1] if by_sex else 1, len(landings.years), ages))
         lengths = np.zeros((counts.shape[1], len(counts), ages, counts.shape[-1]))
+        summed, middles = np.zeros(numbers[..., 0, :, :].shape), landings.counts["length"].values
         given, surveyed = np.zeros((2, len(counts), ages), bool)
         uncovered, ever = np.zeros(len(landings.years)), counts.any(0)
 
@@ -91,16 +93,17 @@ class Aged:
                     uncovered[row] += seen[outside].sum()
                     if own.older > 0 and age.size > 1 and age[-1] > population.age.max():
                         outliving.append([seen, *mean[-2:], np.full(seen.size, odds)])
-                at_age = (key @ caught[..., None])[..., 0]
+                at_age = key @ np.stack([caught, caught * middles[landed]], -1)
                 # Grown back across a new year, age 0 would be unborn; it stays the youngest age.
                 for column, to in enumerate(np.maximum(age, 0)):
-                    numbers[..., j * by_sex, row, to] += at_age[..., column]
+                    numbers[..., j * by_sex, row, to] += at_age[..., column, 0]
+                    summed[..., row, to] += at_age[..., column, 1]
                     lengths[j, i, to, landed] += mean[column] * seen
                     given[i, to] = True
                     surveyed[i, to] |= in_survey[column]
             if any(stage not in known for stage in landings.stages):
                 given[i, max(population.age.max() + match.older, 0)] = True
-        return cls(numbers, lengths, given, surveyed, uncovered, _gone(outliving))
+        return cls(numbers, summed, lengths, given, surveyed, uncovered, _gone(outliving))
 
     def results(self, population: Population, landings: LengthData) -> tuple[xr.DataArray, Landed]:
         """The catch by ``sex``, of which there may be one, and its months and lengths."""

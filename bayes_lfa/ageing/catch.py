@@ -73,19 +73,8 @@ def catch_at_age(
         With `by_sex` it has ``sex`` too. It carries the calendar, and each age's months and
         lengths, for `vpa`.
     """
-    if not isinstance(landings, LengthData):
-        raise InputError(
-            f"The landings are a {type(landings).__name__}. Pass them through read_lengths first."
-        )
-    population = Population.of(fit)
-    calendar = one_calendar({"the survey": population.calendar, landings.source: landings.calendar})
-    landings = replace(landings, counts=landings.counts.assign_attrs(calendar_attrs(calendar)))
-    change = change_in(landings, calendar, population.time)
-    population = replace(population, calendar=calendar, change=change)
-    known = check_stages(landings, list(dict.fromkeys(population.stage.tolist())), stage_ages)
-    surveys = population.surveys
-    typical = (surveys["mean_length"] * surveys["abundance"]).sum("component").mean()
-    check_units(landings, population.length_unit or None, float(typical))
+    population, landings, known = matched(fit, landings, stage_ages)
+    calendar, surveys = population.calendar, population.surveys
     draws, sizes, found = population.draws, landings.counts["ess"].values, []
     if ess is not None:
         if np.isfinite(sizes).all():
@@ -126,6 +115,26 @@ def catch_at_age(
         total_cv=total_cv,
         findings=(*(f for f in findings(fit) if f.untrustworthy), *found),
     ).to_xarray()
+
+
+def matched(
+    fit: Fit, landings: LengthData, stage_ages: Mapping[str, int] | None
+) -> tuple[Population, LengthData, dict[str, int]]:
+    """The population and the landings under one calendar, and the stages whose age is known."""
+    if not isinstance(landings, LengthData):
+        raise InputError(
+            f"The landings are a {type(landings).__name__}. Pass them through read_lengths first."
+        )
+    population = Population.of(fit)
+    calendar = one_calendar({"the survey": population.calendar, landings.source: landings.calendar})
+    landings = replace(landings, counts=landings.counts.assign_attrs(calendar_attrs(calendar)))
+    change = change_in(landings, calendar, population.time)
+    population = replace(population, calendar=calendar, change=change)
+    known = check_stages(landings, list(dict.fromkeys(population.stage.tolist())), stage_ages)
+    surveys = population.surveys
+    typical = (surveys["mean_length"] * surveys["abundance"]).sum("component").mean()
+    check_units(landings, population.length_unit or None, float(typical))
+    return population, landings, known
 
 
 def _coverage_findings(landings: LengthData, uncovered: np.ndarray) -> list[Finding]:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
+from bayes_lfa.ageing.size import size_change
 from bayes_lfa.assessment.plan import Plan
 from bayes_lfa.assessment.results import BASE, Assessment
 from bayes_lfa.assessment.sensitivity import changes_of
@@ -24,13 +25,15 @@ from bayes_lfa.core.progress import say
 from bayes_lfa.core.rounding import FIVE_DIGITS, SEVEN_DIGITS, shortened
 from bayes_lfa.data.arrays import evenly_spaced, some_draws
 from bayes_lfa.inference.sampling import choose_seed
+from bayes_lfa.inference.summary import INTERVAL
 from bayes_lfa.mixture import MixtureFit
+from bayes_lfa.mixture.predictive import thinned
 from bayes_lfa.mixture.saved_fit import saved_fit, serves
 from bayes_lfa.recruitment import RecruitmentFit
 from bayes_lfa.vpa.retrospective import of_peels
 
 _PACKAGES = ("bayes-lfa", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "xarray")
-_PEEL_DRAWS = 400
+_SOME_DRAWS = 400
 
 
 class Done(NamedTuple):
@@ -210,8 +213,24 @@ class Runner:
         announce(found)
         if len(stocks) < 2:
             return attach(xr.Dataset(), found)
-        some = [some_draws(x, evenly_spaced(x, _PEEL_DRAWS)) for x in stocks]
+        some = [some_draws(x, evenly_spaced(x, _SOME_DRAWS)) for x in stocks]
         return attach(shortened(of_peels(some)), found)
+
+
+def fit_alone(fit: MixtureFit) -> Assessment:
+    """A fit of lengths as a run with no model.toml, for a report or a comparison."""
+    tree = xr.DataTree(children={"mixture": fit.tree})
+    if len(fit.data.years) > 1:
+        tree["survey_size"] = size_change(thinned(fit.components, _SOME_DRAWS), fit.data, None)
+    tree.attrs = {
+        "name": f"Growth in {fit.data.source}",
+        "seed": fit.tree.attrs["seed"],
+        "interval": INTERVAL,
+        "settings": "",
+        "input_sha256": "{}",
+        "versions": json.dumps(_versions()),
+    }
+    return Assessment(tree)
 
 
 def _versions() -> dict[str, str]:

@@ -102,6 +102,9 @@ class Growth(Section):
     by_sex: bool | None = None
     seasonal: bool | None = None
     covariates: File | None = None
+    covariate_lags: Keys | None = None
+    density_dependence: bool | None = None
+    by_survey: bool | None = None
     sd: str | None = None
     deviations: bool | None = None
 

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_lfa.ageing import catch_at_age, index_at_age, slice_ages
+from bayes_lfa.ageing.size import size_change
 from bayes_lfa.assessment.plan import Plan, as_arguments, blame, with_files_read
 from bayes_lfa.assessment.sections import Advice, SeasonalVpa, Vpa
 from bayes_lfa.biology.life_history import mortality_as_lognormal
@@ -21,8 +22,9 @@ from bayes_lfa.core.rounding import FOUR_DIGITS, SEVEN_DIGITS, rounded, shortene
 from bayes_lfa.core.uncertain import Lognormal
 from bayes_lfa.data.arrays import DEFAULT_DRAWS, is_lognormal, over_draws
 from bayes_lfa.data.catch import Catch
-from bayes_lfa.data.fleets import whole_catch
+from bayes_lfa.data.fleets import dead_lengths, parts_of, whole_catch
 from bayes_lfa.data.rates import each_sex
+from bayes_lfa.data.tables.spelling import normalize_name
 from bayes_lfa.diagnostics import diagnose
 from bayes_lfa.mixture import MixtureFit
 from bayes_lfa.mixture.rough_fit import RoughFit
@@ -76,7 +78,7 @@ def _without_curve(settings: dict[str, Any], covariates: dict[str, int]) -> dict
     scenario = settings.get("scenario", {})
     for name in scenario if isinstance(scenario, dict) else [scenario]:
         require_choice("The scenario's covariate", name, covariates)
-    plain: dict[str, Any] = {k: 0 if x == "msy" else x for k, x in settings.items()}
+    plain: dict[str, Any] = {k: 0 if x in ("msy", "Fmsy") else x for k, x in settings.items()}
     plain.pop("scenario", None)
     if options := plain.get("options"):
         plain["options"] = {name: _without_curve(x, covariates) for name, x in options.items()}
@@ -126,6 +128,8 @@ class Stages:
     def run(self) -> dict[str, Any]:
         settings = self.plan.settings
         self.age()
+        if isinstance(self.fit, MixtureFit) and not self.brief:
+            self.sizes(self.fit)
         stages: dict[str, Callable] = {
             "vpa": self.vpa,
             "per_recruit": self.per_recruit,
@@ -188,6 +192,22 @@ class Stages:
             self.results["catch"] = replace(whole_catch(**self.fleets), by_sex=None).to_xarray()
             if settings.catch and settings.catch.slicing:
                 self.results["sliced_catch"] = slice_ages(landings, settings.catch.slicing)
+
+    def sizes(self, fit: MixtureFit) -> None:
+        """Why mean length changed, in the survey and in what was landed."""
+        plan, some = self.plan, _few(fit.components)
+        if len(fit.data.years) > 1:
+            self.results["survey_size"] = size_change(some, fit.data, None)
+        if self.aged:
+            landed = as_arguments(plan.settings, plan.removals)["landings"]
+            known = {
+                k: x
+                for *_, own in plan.settings.removals
+                for k, x in (own.stage_ages or {}).items()
+            }
+            lengths = dead_lengths(parts_of(landed, None, None))
+            known = {k: x for k, x in known.items() if normalize_name(k) in lengths.stages}
+            self.results["landed_size"] = size_change(some, lengths, known)
 
     def vpa(self, section: Vpa) -> None:
         inputs = self.plan.vpa_inputs | self.fleets

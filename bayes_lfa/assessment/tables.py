@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_lfa.ageing.size import QUANTITIES
+from bayes_lfa.assessment.growth import growth_tables
 from bayes_lfa.assessment.side_by_side import advice_table, checks_table, diagnostics_table
 from bayes_lfa.data.arrays import over_draws, with_plus_group
 from bayes_lfa.inference.summary import summarize
@@ -26,7 +28,19 @@ NAMES = (
     "growth",
     "growth_by_sex",
     "growth_trend",
+    "growth_shift",
+    "growth_by_year_class",
+    "year_class_anomaly",
     "growth_effects",
+    "covariate_effects",
+    "length_by_survey",
+    "survey_contrasts",
+    "landed_size",
+    "landed_length",
+    "survey_size",
+    "size_at_maturity",
+    "maturity_trend",
+    "maturity_shift",
     "catch_at_age",
     "sliced_catch_at_age",
     "numbers_at_age",
@@ -118,12 +132,10 @@ def pooled_catch(results: Mapping[str, Any]) -> xr.DataArray:
 
 def _arrays(results: Mapping[str, Any]) -> Iterator[tuple[str, xr.DataArray]]:
     if "mixture" in results:
-        for name in ("mean_length", "age_composition", "growth"):
+        for name in ("mean_length", "age_composition"):
             yield name, getattr(results["mixture"], name)
-        if "sex_difference" in results["mixture"].priors:
-            yield "growth_by_sex", results["mixture"].growth_by_sex
-        if "covariate_effect" in results["mixture"].priors:
-            yield "growth_effects", results["mixture"].growth_effects
+    if "landed_size" in results:
+        yield "landed_length", results["landed_size"]["length_at_age"]
     is_vpa = "catch_at_age" in results.get("stock", ())  # an ensemble has nothing by age
     if "catch" in results or is_vpa:
         yield "catch_at_age", pooled_catch(results)
@@ -169,8 +181,8 @@ def _of_the_runs(runs: Mapping[str, Any], interval: float) -> dict[str, pd.DataF
 
 def standard_tables(results: Mapping[str, Any], interval: float) -> dict[str, pd.DataFrame]:
     tables = {name: summarize(values, interval) for name, values in _arrays(results)}
-    if "mixture" in results and len(results["mixture"].data.years) >= 3:
-        tables["growth_trend"] = results["mixture"].growth_trend(interval=interval)
+    if "mixture" in results:
+        tables |= growth_tables(results["mixture"], interval)
     if (q := _catchability(results, interval)) is not None:
         tables["catchability"] = q
     yields = results.get("per_recruit")
@@ -196,6 +208,8 @@ def standard_tables(results: Mapping[str, Any], interval: float) -> dict[str, pd
         )
     for table, stage, names in (
         ("reference_points", "reference_points", ("f", "f_ratio", "ypr", "spr_percent")),
+        ("landed_size", "landed_size", QUANTITIES),
+        ("survey_size", "survey_size", QUANTITIES),
         ("options", "options", ("ypr", "spr_percent", "ypr_change", "spr_change")),
         ("projection", "projection", ("catch", "ssb", "mean_f", "recruits", "catch_change")),
         ("length_based_spr", "length_based_spr", ("spr_percent", "f_over_m", "l50", "l95")),

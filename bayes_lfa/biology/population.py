@@ -340,9 +340,20 @@ def components_of(fit: Fit) -> xr.Dataset:
     return found if "sample" in found.dims else found.swap_dims(year="sample")
 
 
+def of_all_surveys(components: xr.Dataset) -> xr.Dataset:
+    """Where each survey or area has its own growth, the lengths of them all in equal parts."""
+    if "survey_offset" not in components:
+        return components
+    mean, sd = components["mean_length"], components["sd_length"]
+    return components.drop_vars(["survey_offset", "survey_spread"]).assign(
+        mean_length=mean - components["survey_offset"],
+        sd_length=(sd**2 + components["survey_spread"] ** 2) ** 0.5,
+    )
+
+
 def _by_survey(fit: Fit) -> xr.Dataset:
     """What a population needs of a fit, by ``sample``. Samples of one moment are pooled."""
-    found = components_of(fit)
+    found = of_all_surveys(components_of(fit))
     abundance = found.get("abundance", found["share"])
     if "survey_availability" in found:  # each survey has its own view, and the keys take their mean
         abundance = abundance / found["survey_availability"]

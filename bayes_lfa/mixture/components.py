@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_lfa.biology.growth import grow, growing_years
+from bayes_lfa.biology.population import of_all_surveys
 from bayes_lfa.core.calendar import calendar_attrs
 from bayes_lfa.core.threads import IN_CACHE, chunks, in_threads
 from bayes_lfa.core.uncertain import DRAW_DIMS
@@ -95,6 +96,11 @@ def components_of(draws: xr.Dataset, labels: xr.Dataset) -> xr.Dataset:
             found[name] = draws[f"stage_{name}"].sel(year=year, stage=stage).variable
         else:
             found[name] = draws[f"yearly_{name}"].sel(year=year).variable
+    if "survey_offset" in draws:
+        offset = draws["survey_offset"]
+        own = 1.0 * (labels["survey_name"].reset_coords(drop=True) == offset["gear"])
+        found["survey_offset"] = offset.dot(own).transpose(..., "sample", "component").variable
+        found["survey_spread"] = offset.std("gear")
     if "season" in draws:
         cosine, sine = draws["season"].transpose("phase", ...).values
         angle, usual = (
@@ -143,6 +149,7 @@ def by_year_and_age(components: xr.Dataset) -> xr.Dataset:
 
 def by_year(components: xr.Dataset, time_of_year: float | None = None) -> xr.Dataset:
     """The components of each year, at one time of year: by default the mean of its samples'."""
+    components = of_all_surveys(components)
     year, weight = components["year"], components["weight"]
     time = _sum_by(components["time_of_year"] * weight, year)
     if time_of_year is not None:
@@ -173,10 +180,15 @@ def by_year(components: xr.Dataset, time_of_year: float | None = None) -> xr.Dat
 def length_at_real_age(components: xr.Dataset) -> xr.DataArray:
     """Mean length at each real age, at the same time in every year."""
     yearly = by_year(components, float(components["time_of_year"].mean()))
-    # Fixed weights, so that a change in the share of two stages does not pass for growth.
-    weight = yearly["share"].mean("year") + _TINY
-    mean = _sum_by(weight * yearly["mean_length"], yearly["age"]) / _sum_by(weight, yearly["age"])
+    mean = over_stages(yearly["mean_length"], yearly)
     return mean.transpose(..., "year", "age").assign_attrs(units=components.length_unit)
+
+
+def over_stages(values: xr.DataArray, yearly: xr.Dataset) -> xr.DataArray:
+    """From components to ages. The weights are fixed, so that a change in the share of two stages
+    does not pass for growth."""
+    weight = yearly["share"].mean("year") + _TINY
+    return _sum_by(weight * values, yearly["age"]) / _sum_by(weight, yearly["age"])
 
 
 def caught_by_component(components: xr.Dataset, data: LengthData) -> np.ndarray:

@@ -36,13 +36,14 @@ DIFFERENT = 0.1  # two readings differ if they age this share of some sample dif
 DISPUTED = 0.05  # a difference in one age's share that is worth naming
 # Convergence is judged on these, the ages' shares and lengths, and whatever a user adds.
 REPORTED = (
-    *("selectivity", "season", "covariate_effect"),
+    *("selectivity", "season", "covariate_effect", "survey_offset"),
     *(f"{scope}_{name}" for scope in ("yearly", "stage") for name in ("linf", "k", "t0")),
 )
 
 _EFFECTS = {
     "length_noise": "length_anomaly",
     "cohort_length_noise": "cohort_length_anomaly",
+    "survey_variation": "survey_anomaly",
     "year_class_variation": "year_class_strength",
     "abundance_noise": "abundance_anomaly",
 }

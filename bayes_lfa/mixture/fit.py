@@ -1,7 +1,7 @@
 """A fitted length mixture, and all that follows from its draws."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,12 +13,12 @@ import xarray as xr
 from bayes_lfa.ageing.catch import catch_at_age
 from bayes_lfa.ageing.index import index_at_age
 from bayes_lfa.ageing.keys import age_length_key
-from bayes_lfa.biology.growth import phi_prime
+from bayes_lfa.ageing.size import size_change
 from bayes_lfa.biology.population import Match, Population
 from bayes_lfa.core.display import html_table
 from bayes_lfa.core.errors import InputError, require_choice, spans
 from bayes_lfa.core.findings import Finding, findings
-from bayes_lfa.core.uncertain import stream
+from bayes_lfa.core.uncertain import DRAW_DIMS, stream
 from bayes_lfa.data.lengths import LengthData
 from bayes_lfa.data.tables import Source
 from bayes_lfa.data.tables.spelling import normalize_name
@@ -28,9 +28,12 @@ from bayes_lfa.inference.sampling import for_arviz
 from bayes_lfa.inference.summary import INTERVAL
 from bayes_lfa.mixture import components as parts
 from bayes_lfa.mixture import growth_change
+from bayes_lfa.mixture.covariates import STRENGTH_SD, unit_of
 from bayes_lfa.mixture.for_arviz import groups
 from bayes_lfa.mixture.growth_change import Period
 from bayes_lfa.mixture.level import from_priors
+from bayes_lfa.mixture.maturation import size_at_maturity
+from bayes_lfa.mixture.over_years import shift, trend
 from bayes_lfa.mixture.predictive import predictive_check, thinned
 
 
@@ -50,8 +53,9 @@ class MixtureFit:
     def idata(self) -> Any:
         """The fit as the installed ArviZ takes it.
 
-        The posterior is as it was sampled. Observed and replicated counts are both at each sample's
-        effective size. ``log_prior`` has the priors of single numbers, for prior sensitivity.
+        The posterior is as it was sampled, with `length_at_age` by year and age beside it. Observed
+        and replicated counts are both at each sample's effective size. ``log_prior`` has the priors
+        of single numbers, for prior sensitivity.
         """
         return for_arviz(groups(self))
 
@@ -142,6 +146,29 @@ class MixtureFit:
             raise InputError("This model has one curve for all stages. Fit it with by_sex=True.")
         return self._curves("stage", "growth_by_sex")
 
+    @property
+    def growth_by_year_class(self) -> xr.DataArray:
+        """``linf``, ``k`` and ``t0`` by ``year_class`` and ``parameter``, less any covariates."""
+        if "cohort_linf" not in self.tree["posterior"]:
+            raise InputError('This fit has no curves by year class. Fit it with growth="cohort".')
+        return self._curves("cohort", "growth_by_year_class")
+
+    @property
+    def length_by_survey(self) -> xr.DataArray:
+        """Mean length by ``survey`` or area and age, in the mean of the surveyed years."""
+        if "survey_offset" not in self.tree["posterior"]:
+            raise InputError(
+                "This model has one curve for all surveys. Fit it with by_survey=True."
+            )
+        usual = self._surveyed.mean("year")
+        found = usual + self._at_age("survey_offset").rename(gear="survey")
+        found = found.transpose(..., "survey", "age").rename("length_by_survey")
+        return found.assign_attrs(self.length_at_age.attrs)
+
+    def _at_age(self, name: str) -> xr.DataArray:
+        found = parts.over_stages(self.tree["posterior"].dataset[name], self.population)
+        return found.sel(age=self.length_at_age["age"])
+
     def _curves(self, prefix: str, name: str) -> xr.DataArray:
         posterior = self.tree["posterior"]
         curve = xr.Dataset({part: posterior[f"{prefix}_{part}"] for part in ("linf", "k", "t0")})
@@ -151,11 +178,33 @@ class MixtureFit:
     def growth_effects(self) -> xr.DataArray:
         """The change in log length at the young and old reference ages, and in log K, for one unit
         of each ``covariate``."""
-        if "covariates" not in self.tree["constant_data"]:
+        if "covariate_effect" not in self.tree["posterior"]:
             raise InputError("This model has no covariates. Give LengthMixture a table of them.")
-        unit = self.tree["constant_data"]["covariates"].std("covariate_year")
-        effects = self.tree["posterior"]["covariate_effect"] / unit
-        return effects.transpose(..., "covariate", "growth_part").rename("growth_effect")
+        effects, unit = self.tree["posterior"]["covariate_effect"], xr.DataArray(STRENGTH_SD)
+        if (given := self.tree["constant_data"].dataset.get("covariates")) is not None:
+            unit = unit_of(given, "covariate_year").reindex_like(effects, fill_value=STRENGTH_SD)
+        return (effects / unit).transpose(..., "covariate", "growth_part").rename("growth_effect")
+
+    @property
+    def _length_effects(self) -> xr.DataArray:
+        if "length_effect" not in self.tree["posterior"]:
+            raise InputError(
+                "This fit has no effects on length. Fit it with covariates or density_dependence."
+            )
+        return self._at_age("length_effect").transpose(..., "covariate", "age")
+
+    def covariate_effects(self, *, interval: float = INTERVAL) -> pd.DataFrame:
+        """The change in mean length at each age for one unit of each ``covariate``.
+
+        It has the columns of `summarize`, ``probability_of_decrease``, and whether it is ``clear``.
+        """
+        effects, usual = self._length_effects, self._surveyed.mean(["year", *DRAW_DIMS])
+        tables = {
+            name: growth_change.judged(own, (own / usual).mean("age"), interval)
+            for name in effects["covariate"].values.tolist()
+            for own in [effects.sel(covariate=name, drop=True)]
+        }
+        return pd.concat(tables, names=["covariate"])
 
     def key(self, year: int, stage: str | None = None) -> xr.DataArray:
         """The age-length key of a year, by ``age`` and the survey's ``length`` classes.
@@ -213,10 +262,16 @@ class MixtureFit:
         oldest = self.components.attrs.get("plus_group")
         return parts.length_at_real_age(self.components).sel(age=slice(None, oldest))
 
+    @property
+    def _surveyed(self) -> xr.DataArray:
+        return self.length_at_age.sel(year=self.data.years)
+
     def compare_growth(
-        self, first: Period, second: Period, *, interval: float = INTERVAL
+        self, first: Period | str, second: Period | str, *, interval: float = INTERVAL
     ) -> pd.DataFrame:
-        """The change in growth from one year, or range of years, to another.
+        """The change in growth from one year, range of years, or named survey to another.
+
+        It is about those very years. `growth_shift` asks whether the typical growth changed.
 
         Returns
         -------
@@ -224,26 +279,90 @@ class MixtureFit:
             `second` less `first` for length at each age, ``linf``, ``k`` and ``phi_prime``: the
             columns of `summarize`, and ``probability_of_decrease``.
         """
-        curve = self.growth.to_dataset("parameter").drop_vars("t0")
-        curve["phi_prime"] = phi_prime(curve["linf"], curve["k"])
-        return growth_change.compare_periods(
-            self.length_at_age, curve.to_dataarray("parameter"), first, second, interval
-        )
+        if isinstance(first, str) or isinstance(second, str):
+            length = self.length_by_survey
+            curve = self._curves("survey", "growth").rename(gear="survey")
+            for name in (first, second):
+                require_choice("The survey", name, length["survey"].values.tolist())
+            each = growth_change.quantities(length, curve)
+            change = each.sel(survey=second, drop=True) - each.sel(survey=first, drop=True)
+        else:
+            each = growth_change.quantities(self.length_at_age, self.growth)
+            change = growth_change.mean_over(each, second) - growth_change.mean_over(each, first)
+        return growth_change.with_chance_of_decrease(change, interval)
 
     def growth_trend(self, *, interval: float = INTERVAL) -> pd.DataFrame:
-        """The trend per year in length at each age, over the surveyed years.
+        """The `trend` per year in length at each age, over the surveyed years."""
+        return trend(self._surveyed, interval=interval, seed=self.tree.attrs["seed"])
 
-        Its interval allows for the scatter of the years about the line, as well as for the error
-        in each year's length. ``classical_p`` is that of a regression on the posterior means.
-        """
-        rng = stream(self.tree.attrs["seed"], "trend")
-        return growth_change.trend(self.length_at_age.sel(year=self.data.years), interval, rng)
+    def growth_shift(
+        self,
+        first: Period | None = None,
+        second: Period | None = None,
+        *,
+        interval: float = INTERVAL,
+    ) -> pd.DataFrame:
+        """The `shift` in typical length at each age between two periods, or at an unknown year."""
+        return shift(self._surveyed, first, second, interval=interval, seed=self.tree.attrs["seed"])
 
     def growth_anomaly(self) -> xr.DataArray:
         """Length at age in each year, less its mean over the surveyed years."""
-        length = self.length_at_age
-        anomaly = length - length.sel(year=self.data.years).mean("year")
-        return anomaly.rename("growth_anomaly").assign_attrs(length.attrs)
+        anomaly = self.length_at_age - self._surveyed.mean("year")
+        return anomaly.rename("growth_anomaly").assign_attrs(self.length_at_age.attrs)
+
+    def year_class_anomaly(self) -> xr.DataArray:
+        """How much longer each ``year_class`` was than is usual for its age, in per cent.
+
+        It is the mean over the ages at which a survey saw it, and suits any model of growth.
+        """
+        relative = 100 * (self._surveyed / self._surveyed.mean("year") - 1)
+        born = relative["year"] - relative["age"]
+        own = born == xr.DataArray(np.unique(born), {"year_class": np.unique(born)})
+        found = relative.dot(own / own.sum(["year", "age"]))
+        return found.rename("year_class_anomaly").drop_attrs().assign_attrs(units="%")
+
+    def landed_size(
+        self, landings: LengthData, *, stage_ages: Mapping[str, int] | None = None
+    ) -> xr.Dataset:
+        """Why the mean landed length changed: other ages, or another length at the same age.
+
+        With shares p and mean lengths L at age, a year's change since the first is the sum of
+        ``mean(p) x change(L)`` and of ``mean(L) x change(p)``, where a mean is of those two years
+        (Kitagawa 1955). The arguments are those of `catch_at_age`.
+
+        Returns
+        -------
+        xarray.Dataset
+            By draw and year, the observed ``mean_length``, and its change ``from_growth`` and
+            ``from_ages``. By real age too, the landings' ``length_at_age`` and ``age_composition``.
+        """
+        return size_change(self, landings, stage_ages)
+
+    def survey_size(self) -> xr.Dataset:
+        """`landed_size`, for the survey's own lengths."""
+        return size_change(self, self.data, None)
+
+    def size_at_maturity(
+        self, mature: Sequence[str] | None = None, immature: Sequence[str] | None = None
+    ) -> xr.DataArray:
+        """The length at which half of each year's animals are mature, or have changed sex.
+
+        It is from a logistic curve through the year's own counts, at their ``ess`` or else as
+        many as were measured, allowing for overdispersion. Years are not pooled.
+
+        Parameters
+        ----------
+        mature, immature
+            Stages. By default, the stage of the youngest animals is the only immature one.
+        """
+        if mature is None:
+            if "sex_difference" in self.priors:
+                raise InputError("These stages are sexes side by side. Name the mature stages.")
+            first = self.components["stage"].values[self.components["age"].values.argmin()]
+            mature = [x for x in self.data.stages if x not in (immature or [first])]
+        like = self.tree["posterior"].dataset["stray"]
+        rng = stream(self.tree.attrs["seed"], "maturity")
+        return size_at_maturity(self.data, mature, immature, like, rng)
 
     def predictive(self, *, draws: int = 200) -> xr.Dataset:
         """A posterior predictive check, in shares of each sample.

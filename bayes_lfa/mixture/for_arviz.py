@@ -27,6 +27,7 @@ def groups(fit: "MixtureFit") -> xr.DataTree:
     else:  # formats 2 to 4 kept only the recentred shares
         share = sampled_share({str(k): x.values for k, x in posterior.items()}, data.edges)
         tree["posterior"] = posterior.assign(share=posterior["share"].copy(data=share))
+    tree["posterior"]["length_at_age"] = fit.length_at_age.reset_coords(drop=True)
     counts = observed["lengths"].copy(data=effective_counts(data, fit.max_ess))
     _warn_of_another_weight(data.counts.values, float(counts.sum()))
     again = replicated_counts(fit.components, data, stream(fit.tree.attrs["seed"], "replicates"))

@@ -1,4 +1,4 @@
-"""Has growth changed? Differences, trends and anomalies, worked out draw by draw."""
+"""Has growth changed? Differences between draws, and when one is clear."""
 
 from collections.abc import Iterable
 
@@ -7,8 +7,10 @@ import pandas as pd
 import scipy
 import xarray as xr
 
+from bayes_lfa.biology.growth import phi_prime
 from bayes_lfa.core.errors import InputError, spans
 from bayes_lfa.core.uncertain import DRAW_DIMS
+from bayes_lfa.data.arrays import DEFAULT_DRAWS
 from bayes_lfa.inference.summary import summarize
 
 Period = int | Iterable[int]
@@ -17,9 +19,15 @@ CLEAR = 0.95  # the probability from which a change is stated as one
 ALONE = 0.02  # the chance, shared among the ages, that one of them seems to change by itself
 
 
-def _mean_over(values: xr.DataArray, period: Period) -> xr.DataArray:
+def years_of(period: Period) -> np.ndarray:
     years = np.atleast_1d(list(period) if isinstance(period, Iterable) else period)
-    known = values["year"].values
+    if years.dtype.kind not in "iuf":
+        raise InputError(f"The period is {period!r}. Give a year, or a list or range of years.")
+    return years
+
+
+def mean_over(values: xr.DataArray, period: Period) -> xr.DataArray:
+    years, known = years_of(period), values["year"].values
     if not years.size or not np.isin(years, known).all():
         raise InputError(
             f"The period {period!r} is not within the fit's years, {spans(known)}. "
@@ -28,64 +36,61 @@ def _mean_over(values: xr.DataArray, period: Period) -> xr.DataArray:
     return values.sel(year=years).mean("year")
 
 
-def _with_chance_of_decrease(change: xr.DataArray, interval: float) -> pd.DataFrame:
+def with_chance_of_decrease(change: xr.DataArray, interval: float) -> pd.DataFrame:
     table = summarize(change, interval)
     table["probability_of_decrease"] = (change < 0).mean(DRAW_DIMS).values
     return table
 
 
-def compare_periods(
-    length: xr.DataArray, growth: xr.DataArray, first: Period, second: Period, interval: float
-) -> pd.DataFrame:
-    """The second period less the first, for length at each age and for each growth parameter."""
+def quantities(length: xr.DataArray, curve: xr.DataArray) -> xr.DataArray:
+    """Length at each age, ``linf``, ``k`` and ``phi_prime``, by ``quantity``."""
     names = [f"length_at_age_{age}" for age in length["age"].values]
-    quantities = xr.concat(
-        [
-            length.rename(age="quantity").assign_coords(quantity=names),
-            growth.rename(parameter="quantity"),
-        ],
-        "quantity",
-    )
-    change = _mean_over(quantities, second) - _mean_over(quantities, first)
-    return _with_chance_of_decrease(change, interval)
+    parts = curve.to_dataset("parameter").drop_vars("t0")
+    parts["phi_prime"] = phi_prime(parts["linf"], parts["k"])
+    by_age = length.rename(age="quantity").assign_coords(quantity=names)
+    return xr.concat([by_age, parts.to_dataarray("quantity")], "quantity")
 
 
-def underlying_slope(values: xr.DataArray, rng: np.random.Generator) -> xr.DataArray:
-    """Draws of the slope of a line about which the years scatter, independently and normally.
+def by_year(values: xr.DataArray) -> xr.DataArray:
+    """A user's values as ``(chain, draw, [age], year)``, in the years that have any."""
+    if not isinstance(values, xr.DataArray) or {*values.dims} - {*DRAW_DIMS, "age"} != {"year"}:
+        raise InputError(
+            "Give one labelled array by year, and perhaps by age and draw, such as "
+            'fit.size_at_maturity() or fit.survey_size()["mean_length"].'
+        )
+    values = values.dropna("year", how="all").sortby("year").reset_coords(drop=True)
+    if not np.isfinite(values).all():
+        raise InputError("Some of these values are undefined. Select the ages that have them all.")
+    if "draw" not in values.dims:
+        values = values.expand_dims(draw=DEFAULT_DRAWS)
+    if "chain" not in values.dims:
+        values = values.expand_dims(chain=1)
+    return values.transpose(*DRAW_DIMS, ..., "year")
 
-    With flat priors on the line and on the log of the scatter, the slope given one draw's values is
-    their least-squares slope plus its standard error times Student's t.
+
+def together(values: xr.DataArray) -> xr.DataArray:
+    """The mean over any ages of their relative values."""
+    if "age" not in values.dims:
+        return values
+    return (values / abs(values).mean(["year", *DRAW_DIMS])).mean("age")
+
+
+def judged(change: xr.DataArray, shared: xr.DataArray, interval: float) -> pd.DataFrame:
+    """The change at each age, and whether it is ``clear``.
+
+    Among many ages, one may pass `CLEAR` by chance. So the change that is `shared` by the ages
+    must pass it too, unless that age's probability is extreme for their number.
     """
-    years = values.sizes["year"]
-    if years < 3:
-        raise InputError(f"A trend needs 3 surveyed years, and there are {years}.")
-    centred = values["year"] - values["year"].mean()
-    slope = (values * centred).sum("year") / (centred**2).sum()
-    scatter = ((values - values.mean("year") - slope * centred) ** 2).sum("year") / (years - 2)
-    # Even quantiles in random order: with few years, t's own draws would swamp the mean.
-    shape = [values.sizes[dim] for dim in DRAW_DIMS]
-    quantiles = (rng.permutation(np.prod(shape)) + 0.5) / np.prod(shape)
-    t = xr.DataArray(scipy.stats.t.ppf(quantiles, years - 2).reshape(shape), dims=DRAW_DIMS)
-    return slope + t * np.sqrt(scatter / (centred**2).sum())
-
-
-def trend(length: xr.DataArray, interval: float, rng: np.random.Generator) -> pd.DataFrame:
-    """The trend in length at each age, and whether it is ``clear``.
-
-    Among many ages, one may pass `CLEAR` by chance. So the ages' mean relative length must
-    pass it too, unless that age's probability is extreme for their number.
-    """
-    table = _with_chance_of_decrease(underlying_slope(length, rng), interval)
-    table["classical_p"] = regression_p(length.mean(DRAW_DIMS))
+    table = with_chance_of_decrease(change, interval)
     falls = table["probability_of_decrease"].to_numpy()
-    together = underlying_slope((length / length.mean(["year", *DRAW_DIMS])).mean("age"), rng)
-    all_fall = float((together < 0).mean())
-    own, shared = np.maximum(falls, 1 - falls), np.where(falls > 0.5, all_fall, 1 - all_fall)
-    table["clear"] = (own > CLEAR) & ((shared > CLEAR) | (own > 1 - ALONE / falls.size))
-    return table
+    all_fall = float((shared < 0).mean()) if change.ndim > shared.ndim else falls
+    own, both = np.maximum(falls, 1 - falls), np.where(falls > 0.5, all_fall, 1 - all_fall)
+    beyond_rounding = table["median"].abs() > 1e-10
+    table["clear"] = (own > CLEAR) & ((both > CLEAR) | (own > 1 - ALONE / falls.size))
+    return table.assign(clear=table["clear"] & beyond_rounding)
 
 
-def regression_p(length: xr.DataArray) -> list[float]:
-    """The two-sided p value of each age's regression on year, as in Yamaguchi et al. (2014)."""
-    by_age = length.transpose("age", "year").values
-    return [scipy.stats.linregress(length["year"].values, means).pvalue for means in by_age]
+def regression_p(values: xr.DataArray) -> list[float]:
+    """The two-sided p value of each age's regression on year."""
+    by_age = np.atleast_2d(values.transpose(..., "year").values)
+    return [scipy.stats.linregress(values["year"].values, means).pvalue for means in by_age]

@@ -1,52 +1,16 @@
-"""The optional tables of a mixture: covariates of growth, and aged subsamples."""
-
-import re
+"""Aged subsamples, as a mixture takes them."""
 
 import numpy as np
-import xarray as xr
 
-from bayes_lfa.core.errors import InputError, spans
+from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.data.by_age.aged import read_aged_animals
-from bayes_lfa.data.tables import Source, Table, read_table
-from bayes_lfa.data.tables.columns import counts_rows
+from bayes_lfa.data.tables import Source, Table
 from bayes_lfa.data.tables.dates import TIME_COLUMNS, row_times
 from bayes_lfa.data.tables.spelling import normalize_name
 from bayes_lfa.mixture.layout import Layout
 
-MISSING_CODES = (-99, -999, -9999)
-_NO_HEADER = re.compile(r"|(column|Unnamed:) \d+")  # as our reader and pandas name a blank one
 SAME_TIME = 0.13  # years; an aged animal belongs to a sample taken within about six weeks
-
-
-def read_covariates(source: Source, layout: Layout) -> xr.DataArray:
-    """Every column beside ``year`` and any row numbers, for each year of the model."""
-    table = read_table(source)
-    year = table.numbers("year", whole=True).astype(int)
-    first_use = np.isin(np.arange(year.size), np.unique(year, return_index=True)[1])
-    table.refuse("year", ~first_use, "Give each year once.")
-    names = [name for name in table.columns if normalize_name(name) != "year"]
-    for name in list(filter(_NO_HEADER.fullmatch, names)):
-        if not counts_rows(table, name):
-            raise InputError(f"{table.source} has a column with no header. Name it, or remove it.")
-        names.remove(name)
-    if not names:
-        raise InputError(f"{table.source} has only years. Add a column for each covariate.")
-    values = np.column_stack([table.numbers(name, allow_missing=True) for name in names])
-    for name, column_values in zip(names, values.T, strict=True):
-        code = np.isin(column_values, MISSING_CODES)
-        table.refuse(name, code, "That looks like a code for missing. Give a value for the year.")
-    found = xr.DataArray(values, {"year": year, "covariate": names}).reindex(year=layout.years)
-    for name in names:
-        column = found.sel(covariate=name)
-        if column.isnull().any():
-            raise InputError(
-                f"{table.source} has no {name} for {spans(layout.years[column.isnull().values])}. "
-                "Give a value for every year of the model, surveyed or not."
-            )
-        if np.ptp(column.values) == 0:
-            raise InputError(f"{table.source}: {name} is the same in every year. Leave it out.")
-    return found
 
 
 def _sample_of(table: Table, layout: Layout) -> np.ndarray:

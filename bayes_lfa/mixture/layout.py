@@ -58,6 +58,11 @@ class Layout:
         return sorted(set(self.survey.tolist()) - {""})
 
     @property
+    def surveyed_by(self) -> np.ndarray:
+        """1 where a sample (row) is of a survey (column)."""
+        return 1.0 * (self.survey[:, None] == np.array(self.surveys))
+
+    @property
     def usual_time(self) -> float:
         """The mean time of year of the samples."""
         return float(self.time_of_year.mean())

@@ -30,10 +30,11 @@ from bayes_lfa.mixture.components import (
     layout_labels,
     length_at_real_age,
 )
+from bayes_lfa.mixture.covariates import Given, Lags, read_covariates
 from bayes_lfa.mixture.exploring import explore
 from bayes_lfa.mixture.fishery import checksum, described, read_fishery, read_mortality
 from bayes_lfa.mixture.fit import MixtureFit
-from bayes_lfa.mixture.inputs import read_aged, read_covariates
+from bayes_lfa.mixture.inputs import read_aged
 from bayes_lfa.mixture.layout import Ages, lay_out
 from bayes_lfa.mixture.level import level_findings
 from bayes_lfa.mixture.likelihood import effective_counts
@@ -100,7 +101,15 @@ class LengthMixture:
     seasonal
         Somers' seasonal growth. By default it is used if three quarters of the year were sampled.
     covariates
-        A table of ``year`` and anything that may affect growth, such as temperature.
+        A table of ``year`` and anything that may affect growth, such as temperature. Or series
+        by name, which may be draws, as a VPA's numbers are. Their uncertainty is then carried.
+    covariate_lags
+        By name: so many years before, or ``"life"`` for the mean over each year class's life.
+    density_dependence
+        Whether growth depends on the log strength of an animal's own year class.
+    by_survey
+        Whether each named survey, or area, has its own curve, partially pooled. By default it has
+        if all are taken in one season.
     sd
         The SD of length at age: a ``"power"`` of mean length, or the paper's ``"constant"``,
         ``"linear"``, ``"logistic"`` or ``"tanaka"``.
@@ -150,7 +159,7 @@ class LengthMixture:
         growth: str = "year",
         by_sex: bool | None = None,
         seasonal: bool | None = None,
-        covariates: Source | None = None,
+        covariates: Given | None = None,
         sd: str = "power",
         proportions: str = "linked",
         deviations: bool = True,
@@ -168,6 +177,9 @@ class LengthMixture:
         discards: LengthData | Mapping[str, LengthData] | None = None,
         discard_survival: Survival = None,
         sex_ratio: str = "observed",
+        covariate_lags: Lags | None = None,
+        density_dependence: bool = False,
+        by_survey: bool | None = None,
     ) -> None:
         layout = self._layout = lay_out(survey, ages, plus_group, years)
         require_choice("sd", sd, choices.SPREAD)
@@ -193,7 +205,7 @@ class LengthMixture:
             growth=choices.check_growth(growth, layout),
             by_sex=by_sex,
             seasonal=choices.check_seasonal(seasonal, layout),
-            covariates=None if covariates is None else read_covariates(covariates, layout),
+            covariates=read_covariates(covariates, covariate_lags, layout),
             sd=sd,
             proportions=proportions,
             deviations=deviations,
@@ -205,7 +217,10 @@ class LengthMixture:
             natural_mortality=m if linked else None,
             fishery=fishery if linked else None,
             sex_ratio_known=choices.check_sex_ratio(sex_ratio, by_sex, linked),
+            by_survey=choices.check_by_survey(by_survey, layout),
+            density_dependence=choices.check_density_dependence(density_dependence, layout, linked),
         )
+        self._by_survey_given = by_survey is not None
         self._priors = chosen_priors(layout, self._options, priors)
         self._own_priors = list(priors or {})
 
@@ -395,7 +410,7 @@ class LengthMixture:
     def _constants(self) -> xr.Dataset:
         constants = self._labels().reset_coords()
         if self._options.covariates is not None:
-            constants["covariates"] = self._options.covariates.rename(year="covariate_year")
+            constants = constants.assign(self._options.covariates.constants())
         if self._options.aged is not None:
             constants["aged"] = ("aged_row", "aged_field"), self._options.aged
             constants["aged_field"] = ["sample", "stage", "class", "age", "count"]
@@ -423,7 +438,9 @@ class LengthMixture:
         if options.seasonal:
             growth.append("seasonal")
         if options.covariates is not None:
-            growth.append(f"covariates {', '.join(options.covariates['covariate'].values)}")
+            growth.append(f"covariates {options.covariates.words}")
+        if options.density_dependence:
+            growth.append("dependent on year-class strength")
         if options.deviations:
             growth.append("small departures from the curve")
         rough = options.rough
@@ -434,6 +451,10 @@ class LengthMixture:
             f"from {data.edges[0]:g} to {data.edges[-1]:g}{unit}",
             "Ages": ages + plus,
             "Growth": "; ".join(growth),
+            "Surveys": f"{', '.join(layout.surveys)}: "
+            + ("a curve for each, partially pooled" if options.by_survey else "one curve for all")
+            if len(layout.surveys) > 1
+            else "",
             "Reference ages": f"young {rough.young_age:.3g}, old {rough.old_age:.3g}",
             "Rough lengths": ", ".join(
                 f"{x.median:g}{unit} at age {age}" + f" (to {x.log_sd:.1%})" * x.stated

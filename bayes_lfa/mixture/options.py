@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import scipy
-import xarray as xr
 
 from bayes_lfa.core.errors import InputError, require_choice, require_number
 from bayes_lfa.core.uncertain import Lognormal
 from bayes_lfa.data.lengths import closed_edges
+from bayes_lfa.mixture.covariates import YEAR_CLASS, Covariates
 from bayes_lfa.mixture.fishery import Fishery, NaturalMortality
+from bayes_lfa.mixture.inputs import SAME_TIME
 from bayes_lfa.mixture.layout import Layout
 from bayes_lfa.mixture.rough import KnownLength, RoughGrowth
 
@@ -49,7 +50,7 @@ class Options:
     growth: str
     by_sex: bool
     seasonal: bool
-    covariates: xr.DataArray | None  # (year, covariate), in the data's units
+    covariates: Covariates | None
     sd: str
     proportions: str
     deviations: bool
@@ -61,6 +62,13 @@ class Options:
     natural_mortality: NaturalMortality | None = None
     fishery: Fishery | None = None
     sex_ratio_known: bool = True
+    by_survey: bool = False
+    density_dependence: bool = False
+
+    @property
+    def covariate_names(self) -> list[str]:
+        given = self.covariates.names if self.covariates else []
+        return given + [YEAR_CLASS] * self.density_dependence
 
 
 def check_growth(growth: str, layout: Layout) -> str:
@@ -82,6 +90,33 @@ def check_by_sex(by_sex: bool | None, layout: Layout) -> bool:
     starts = [tuple(layout.age[layout.stage == stage][:2]) for stage in stages]
     side_by_side = any(len(start) == 2 and starts.count(start) > 1 for start in starts)
     return side_by_side if by_sex is None else bool(by_sex)
+
+
+def check_by_survey(by_survey: bool | None, layout: Layout) -> bool:
+    """By default, surveys have their own curves if all are taken in one season, as areas are.
+
+    Between seasons, a difference in growth could not be told from the growth within a year.
+    """
+    require_choice("by_survey", by_survey, [True, False, None])
+    if len(layout.surveys) < 2:
+        if by_survey:
+            raise InputError(
+                f"by_survey needs two or more areas or other groups, and {layout.data.source} has "
+                'one. Name their column with columns = { survey = "area" }.'
+            )
+        return False
+    times = [layout.time_of_year[layout.survey == name].mean() for name in layout.surveys]
+    return bool(np.ptp(times) <= SAME_TIME) if by_survey is None else by_survey
+
+
+def check_density_dependence(wanted: bool, layout: Layout, linked: bool) -> bool:
+    require_choice("density_dependence", wanted, [True, False])
+    if wanted and not (linked and len(layout.data.years) >= 3):
+        raise InputError(
+            "density_dependence needs the strengths of year classes, and so linked proportions and "
+            "at least three surveyed years. Give those, or leave it out."
+        )
+    return wanted
 
 
 def check_sex_ratio(sex_ratio: str, by_sex: bool, linked: bool) -> bool:

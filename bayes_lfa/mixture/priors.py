@@ -24,6 +24,7 @@ MEANING = {
     "linf": "von Bertalanffy Linf of the typical year",
     "t0": "von Bertalanffy t0 of the typical year",
     "sex_difference": "a sex's departure in log old length; 0.4 times it when young, 1.5 in K",
+    "survey_variation": "SD of log length between surveys or areas; twice it in K",
     "young_variation": "SD of the log young length between years or year classes",
     "old_variation": "SD of the log old length between years or year classes",
     "k_variation": "SD of log K between years or year classes",
@@ -101,7 +102,9 @@ def _growth(layout: Layout, options: Options) -> dict[str, Prior]:
         step = 0.5 if options.growth == "random_walk" else 1
         for part, median in zip(GROWTH_PARTS, (0.03, 0.02, 0.08), strict=True):
             priors[f"{part}_variation"] = lognormal(step * median, 0.3)
-    if options.covariates is not None:
+    if options.by_survey:
+        priors["survey_variation"] = lognormal(0.04, 0.7)
+    if options.covariate_names:
         priors["covariate_effect"] = Prior("Normal", mu=0, sigma=0.05)
     if options.seasonal:
         priors["season"] = Prior("Normal", mu=0, sigma=0.5)

@@ -16,7 +16,8 @@ from bayes_lfa.mixture.priors import of_the_fishery
 _SETTINGS = {
     "Ages": "ages or plus_group",
     "Rough lengths": "length_at_age",
-    "Growth": "the growth's varies, by_sex, seasonal, covariates or deviations",
+    "Growth": "the growth's varies, by_sex, seasonal, covariates, lags, density or deviations",
+    "Surveys": "by_survey",
     "SD at age": "sd",
     "Proportions": "proportions",
     "Sex ratio": "sex_ratio",
@@ -51,6 +52,9 @@ def _mismatch(model: LengthMixture, fit: MixtureFit) -> str | None:
     for structure in (ours, theirs):
         structure.pop("Mortality", None)
     priors = {x for x in (*model.priors, *fit.priors) if not (earlier or of_the_fishery(x))}
+    if "Surveys" not in theirs and not (options.by_survey and model._by_survey_given):
+        ours.pop("Surveys", None)  # formats 2 to 4 had one curve for all
+        priors.discard("survey_variation")
     if earlier and options.availability:
         ours.pop("Selectivity", None)
     if "max_ess" not in fit.tree.attrs:  # format 1

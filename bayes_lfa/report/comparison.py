@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from bayes_lfa.assessment import Assessment, load
 from bayes_lfa.assessment.results import ENSEMBLE
+from bayes_lfa.assessment.runner import fit_alone
 from bayes_lfa.assessment.sections import Run as Changes
 from bayes_lfa.assessment.settings import changed, flat_keys
 from bayes_lfa.assessment.side_by_side import advice_table, diagnostics_table
@@ -25,6 +26,7 @@ from bayes_lfa.core.paths import expanded
 from bayes_lfa.data.tables.text import FilePath
 from bayes_lfa.data.writing import write_text
 from bayes_lfa.inference.summary import INTERVAL, summarize
+from bayes_lfa.mixture import MixtureFit
 from bayes_lfa.report import style
 from bayes_lfa.report.advice import recruit_ages
 from bayes_lfa.report.blocks import Item, blocks, listing, page_path, render
@@ -34,8 +36,9 @@ from bayes_lfa.report.sheet import CHANCE, ESTIMATE, PLAIN, Sheet
 from bayes_lfa.report.sheets import words
 from bayes_lfa.vpa.border import require_one_stock, vpa_settings
 
-Run = FilePath | Assessment | xr.Dataset
+Run = FilePath | Assessment | MixtureFit | xr.Dataset
 _OF_THE_STOCK = ("ssb", "mean_f", "recruits", "spr_percent")
+_AGES_COMPARED = 4
 _DASHES = ("-", "--", ":")
 
 
@@ -136,7 +139,7 @@ def compare_runs(
     ----------
     runs
         Results folders, their ``results.nc``, or what `assess` or `vpa` gave: by name, or a list.
-        Runs of a survey alone are compared by their growth.
+        Fits of lengths, and runs of a survey alone, are compared by their growth.
     interval
         The probability within the bands.
     """
@@ -144,9 +147,8 @@ def compare_runs(
     loaded = {name: opened(name, run) for name, run in named.items()}
     series = {name: _series(name, run) for name, run in loaded.items()}
     if all("mean_f" in x for x in series.values()):
-        series = {
-            k: {q: x for q, x in v.items() if q not in ("linf", "k")} for k, v in series.items()
-        }
+        kept = (*_OF_THE_STOCK, "biomass")
+        series = {k: {q: x for q, x in v.items() if q in kept} for k, v in series.items()}
     table = pd.concat(
         {(k, q): summarize(x, interval) for k, v in series.items() for q, x in v.items()},
         names=["run", "quantity"],
@@ -182,10 +184,14 @@ def _named(runs: Mapping[str, Run] | Sequence[Run]) -> dict[str, Run]:
 def opened(name: str, run: Any) -> Assessment | xr.Dataset:
     if isinstance(run, str | Path):
         run = load(expanded(run) / "results.nc" if expanded(run).is_dir() else run)
+    if isinstance(run, MixtureFit):
+        return fit_alone(run)
     if isinstance(run, xr.Dataset):
         require_one_stock(run)
     if not isinstance(run, Assessment) and "vpa_settings" not in getattr(run, "attrs", {}):
-        raise InputError(f"{name} is not a run. Give a results folder, or what assess or vpa gave.")
+        raise InputError(
+            f"{name} is not a run. Give a results folder, a length fit, or what assess or vpa gave."
+        )
     return run
 
 
@@ -204,6 +210,10 @@ def _series(name: str, run: Assessment | xr.Dataset) -> dict[str, xr.DataArray]:
     if "mixture" in run:
         growth = run["mixture"].growth.drop_attrs()
         found |= {x: growth.sel(parameter=x, drop=True) for x in ("linf", "k")}
+        length = run["mixture"].length_at_age
+        found["linf"].attrs = length.attrs
+        for age in length["age"].values[:_AGES_COMPARED]:
+            found[f"length_at_age_{age}"] = length.sel(age=age, drop=True)
     if not found:
         raise InputError(f"{name} has no VPA and no fit of lengths, so nothing by year to compare.")
     return found
@@ -243,6 +253,9 @@ def _differences(runs: Mapping[str, Assessment | xr.Dataset]) -> pd.DataFrame:
             changes = Changes.model_validate_json(attrs.get("changes", "{}"))
             keys = changed(tomllib.loads(attrs["settings"]), changes)
             own = dict(flat_keys(keys | changes.given("m_multiplier", "without_index")))
+            if not attrs["settings"]:  # a fit alone
+                own = json.loads(run["mixture"].tree.attrs["structure"])
+                own |= {f"Prior on {k}": repr(x) for k, x in run["mixture"].priors.items()}
             sums = json.loads(attrs["input_sha256"])
             settings[name] = own | {f"contents of {k}": x[:8] for k, x in sums.items()}
         else:
@@ -261,7 +274,7 @@ def _overlay(comparison: Comparison) -> Figure:
     for (run, quantity), part in table.groupby(["run", "quantity"], sort=False):
         ax, at = axes[quantities.get_loc(quantity)], runs.get_loc(run)
         colour, years = (style.INK, *style.PALETTE)[at % 7], part.index.get_level_values("year")
-        look: dict[str, Any] = {"color": colour, "ls": _DASHES[at // 7 % 3]}
+        look: dict[str, Any] = {"color": colour, "ls": _DASHES[at % 3]}
         if run == ENSEMBLE:
             look = {"color": "#777777", "ls": "--", "lw": 2.2}
         if run == ENSEMBLE or ENSEMBLE not in runs:  # its band has all of theirs

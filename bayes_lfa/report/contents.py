@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayes_lfa.ageing import z_values
 from bayes_lfa.assessment import Assessment
+from bayes_lfa.assessment.growth import maturation
 from bayes_lfa.assessment.tables import RELATIVE, pooled_catch, relative_status
 from bayes_lfa.assessment.year import year_table
 from bayes_lfa.core.calendar import calendar_in
@@ -215,13 +216,32 @@ class Contents:
         yield from self.tables("catch_at_age")
 
     def growth(self) -> Iterator[Item]:
-        fit = self.run["mixture"]
+        fit, interval = self.run["mixture"], self.interval
+        by_class = "growth_by_year_class" in self.sheets
         yield "Growth curves and mean lengths at age.", plots.growth_curves(fit)
         if len(fit.data.years) > 1:
             caption = "Length at each age through time. A dashed line is its trend."
             yield caption, plots.length_at_age(fit, interval=self.interval)
             yield "The change in length between any two years.", plots.growth_change(fit)
-        yield from self.tables("growth_trend", "growth_by_sex", "growth_effects", "mean_length")
+        yield from self.tables("growth_trend", "growth_shift")
+        for name, what in (("landed_size", "the landings"), ("survey_size", "the survey")):
+            if (result := self.run.stage(name)) is not None and result.sizes["year"] > 1:
+                caption = f"Mean length in {what}, and why it changed. The two parts sum to it."
+                yield caption, plots.size_change(result, interval=interval)
+                yield from self.tables(name)
+        if "covariate_effects" in self.sheets:
+            caption = "Partial effects on length. Points are years, less the other effects."
+            yield caption, plots.covariate_effects(fit, interval=interval)
+        yield from self.tables("covariate_effects", "growth_effects")
+        if "year_class_anomaly" in self.sheets and ("stock" not in self.run or by_class):
+            yield "Growth of each year class.", plots.year_class_anomaly(fit, interval=interval)
+        if "length_by_survey" in self.sheets:
+            yield "Length at age by survey or area.", plots.length_by_survey(fit, interval=interval)
+            yield from self.tables("survey_contrasts")
+        if (size := maturation(fit)) is not None and size.sizes["year"] > 1:
+            caption = "Size at maturity or sex change: where half have left the first stage."
+            yield caption, plots.size_at_maturity(size, interval=interval)
+        yield from self.tables("maturity_trend", "maturity_shift", "growth_by_sex", "mean_length")
 
     def lengths(self) -> Iterator[Item]:
         fit, interval = self.run["mixture"], self.interval

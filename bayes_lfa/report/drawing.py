@@ -34,7 +34,8 @@ def image(figure: Figure, format: str = "png", dpi: int = SCREEN_DPI) -> bytes:
             figure.set_layout_engine(None)  # or savefig would draw it twice
         # Packing harder takes twice as long, and saves a few per cent.
         packing: dict[str, Any] = {"pil_kwargs": {"compress_level": 2}} if format == "png" else {}
-        figure.savefig(content, format=format, dpi=dpi, **packing)
+        with mpl.rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
+            figure.savefig(content, format=format, dpi=dpi, **packing)
     return content.getvalue()
 
 

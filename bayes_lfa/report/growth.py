@@ -4,6 +4,8 @@ from itertools import cycle
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -45,6 +47,14 @@ def growth_curves(fit: MixtureFit, *, ax: Axes | None = None) -> Figure:
     return figure
 
 
+def trend_line(ax: Axes, values: xr.DataArray, slope: pd.Series) -> str:
+    """Draw a row of `trend`, and give it in words."""
+    years = values["year"].values
+    line = float(values.mean()) + slope["median"] * (years - years.mean())
+    ax.plot(years, line, color=style.INK, linestyle="--", lw=1)
+    return f"{slope['median']:+.3f} ({slope['lower']:+.3f}, {slope['upper']:+.3f}) a year"
+
+
 @styled
 def length_at_age(fit: MixtureFit, *, interval: float = INTERVAL) -> Figure:
     """Length at each age through time, with its trend if three years were surveyed."""
@@ -55,15 +65,54 @@ def length_at_age(fit: MixtureFit, *, interval: float = INTERVAL) -> Figure:
         style.band(ax, length.sel(age=age), interval)
         title = f"Age {age}"
         if trend is not None:
-            slope, centre = trend.loc[age], float(length.sel(age=age, year=years).mean())
-            line = centre + slope["median"] * (np.array(years) - np.mean(years))
-            ax.plot(years, line, color=style.RED, linestyle="--")
-            title += (
-                f": {slope['median']:+.3f} ({slope['lower']:+.3f}, {slope['upper']:+.3f}) a year"
-            )
+            title += f": {trend_line(ax, length.sel(age=age, year=years), trend.loc[age])}"
         ax.set_title(title, fontsize=8)
     label = with_unit("Mean length", fit.data.length_unit)
     figure.supylabel(f"{label}, {100 * interval:g}% band")
+    figure.supxlabel("Year")
+    return figure
+
+
+@styled
+def year_class_anomaly(fit: MixtureFit, *, interval: float = INTERVAL) -> Figure:
+    """Each year class's anomaly in length; and its curve, if growth varies by year class."""
+    anomaly, has_curves = fit.year_class_anomaly(), "cohort_linf" in fit.tree["posterior"]
+    figure, axes = style.panels(1 + has_curves, height=2.6, width=6.5 + 1.5 * has_curves)
+    axes[0].axhline(0, color=style.GREY, lw=0.8)
+    style.points(axes[0], anomaly, interval)
+    axes[0].set(xlabel="Year class", ylabel="Length at age, less the usual (%)")
+    if has_curves:
+        born, ages = anomaly["year_class"].values, fit.length_at_age["age"].values
+        shade = mpl.cm.ScalarMappable(mpl.colors.Normalize(born[0], born[-1]), "viridis")
+        age = np.linspace(ages[0], ages[-1], 40) + float(fit.components["time_of_year"].mean())
+        for year, curve in fit.growth_by_year_class.sel(year_class=born).groupby("year_class"):
+            lengths = von_bertalanffy(age, *curve.values.reshape(-1, 3).T[..., None])
+            axes[1].plot(age, np.median(lengths, 0), c=shade.to_rgba(np.array(year)), lw=0.8)
+        axes[1].set(xlabel="Age (years)", ylabel=with_unit("Mean length", fit.data.length_unit))
+        style.whole_ticks(axes[1])
+        ticks = mpl.ticker.MaxNLocator(integer=True)
+        figure.colorbar(shade, ax=axes[1], label="Year class", ticks=ticks)
+    return figure
+
+
+@styled
+def length_by_survey(
+    fit: MixtureFit, *, interval: float = INTERVAL, ax: Axes | None = None
+) -> Figure:
+    """How much longer each survey's or area's animals are than the mean of them all, by age."""
+    length = fit.length_by_survey
+    figure, ax = style.single(ax, (6.5, 3.0))
+    ax.axhline(0, color=style.GREY, lw=0.8)
+    for own, colour, marker in zip(
+        (length - length.mean("survey")).transpose("survey", ...),
+        cycle(style.PALETTE),
+        cycle("os^vDPX"),
+    ):
+        style.band(ax, own, interval, colour, own["survey"].item())
+        ax.lines[-1].set(marker=marker, markersize=4)
+    label = with_unit("Length, less the mean of all", fit.data.length_unit)
+    ax.set(xlabel="Age (years)", ylabel=label)
+    figure.legend(loc="outside right center")
     return figure
 
 
@@ -83,7 +132,7 @@ def growth_change(fit: MixtureFit, *, age: int | None = None, ax: Axes | None = 
     bounds = np.append(years, years[-1] + 1) - 0.5
     later = np.where(years > years[:, None], fell, np.nan)
     steps = mpl.colors.BoundaryNorm([0, 0.05, 0.25, 0.75, 0.95, 1], 256)
-    mesh = ax.pcolormesh(bounds, bounds, later, cmap="RdBu_r", norm=steps)
+    mesh = ax.pcolormesh(bounds, bounds, later, cmap="cividis_r", norm=steps)
     ax.set(xlabel="To", ylabel="From", aspect="equal")
     style.whole_ticks(ax)
     ax.yaxis.set_major_locator(mpl.ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))

@@ -26,6 +26,8 @@ REFERENCES = {
     "Hoffman and Gelman 2014": "Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler: "
     "adaptively setting path lengths in Hamiltonian Monte Carlo. Journal of Machine Learning "
     "Research 15: 1593-1623.",
+    "Kitagawa 1955": "Kitagawa, E. M. (1955). Components of a difference between two rates. "
+    "Journal of the American Statistical Association 50: 1168-1194.",
     "Mohn 1999": "Mohn, R. (1999). The retrospective problem in sequential population analysis: "
     "an investigation using cod fishery and simulated data. ICES Journal of Marine Science 56: "
     "473-488.",
@@ -89,6 +91,14 @@ def _lengths(run: Assessment) -> Iterator[str]:
         f"(Abril-Pla et al. 2023), in {posterior.sizes['chain']} chains of "
         f"{posterior.sizes['draw']:,} draws."
     )
+    if "Surveys" in model:
+        yield f"The surveys were {model['Surveys']}."
+    if "stock" not in run and "growth_shift" in run.tables():
+        yield (
+            "Trends and steps were fitted to each draw's yearly lengths, allowing for the scatter "
+            "between years. The change in mean length was split into that of length at age and "
+            "that of the age composition (Kitagawa 1955)."
+        )
     if "catch" in run:
         yield "Each draw's age-length keys turned the landed lengths into catch-at-age."
 

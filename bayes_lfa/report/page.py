@@ -9,6 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from bayes_lfa.assessment import Assessment
+from bayes_lfa.assessment.runner import fit_alone
 from bayes_lfa.core.causes import by_cause
 from bayes_lfa.core.errors import InputError, require_choice
 from bayes_lfa.core.findings import AssessmentWarning, Finding, announce, findings
@@ -16,6 +17,7 @@ from bayes_lfa.core.paths import destination
 from bayes_lfa.core.wording import for_model_file
 from bayes_lfa.data.tables.text import FilePath
 from bayes_lfa.data.writing import atomic_write, write_text
+from bayes_lfa.mixture import MixtureFit
 from bayes_lfa.report.blocks import Item, blocks, page_path, render
 from bayes_lfa.report.contents import Contents
 from bayes_lfa.report.drawing import image
@@ -34,7 +36,7 @@ FORMATS = ("pdf", "svg", "png")
 
 
 def write_report(
-    assessment: Assessment,
+    assessment: Assessment | MixtureFit,
     path: FilePath,
     *,
     workbook: FilePath | None = None,
@@ -43,6 +45,8 @@ def write_report(
 ) -> None:
     """Write an assessment's report as one HTML file. Only an earlier report is ever replaced.
 
+    A fit of lengths alone gets a report on growth.
+
     Parameters
     ----------
     workbook
@@ -50,7 +54,8 @@ def write_report(
     figures, figure_format
         A new or empty folder, for each figure as a ``"pdf"``, ``"svg"`` or 300 dpi ``"png"``.
     """
-    announce(write_all(assessment, path, workbook, figures, figure_format))
+    run = fit_alone(assessment) if isinstance(assessment, MixtureFit) else assessment
+    announce(write_all(run, path, workbook, figures, figure_format))
 
 
 def write_all(
@@ -62,7 +67,7 @@ def write_all(
 ) -> list[Finding]:
     """`write_report`, which returns what it has to say of the figures."""
     if not isinstance(run, Assessment):
-        raise InputError(f"A {type(run).__name__} has no report. Give the result of assess.")
+        raise InputError(f"A {type(run).__name__} has no report. Give a run or a length fit.")
     require_choice("figure_format", figure_format, FORMATS)
     path, book, folder = page_path(path), *(x and destination(x) for x in (workbook, figures))
     if isinstance(book, Path) and book.exists() and not is_our_workbook(book):

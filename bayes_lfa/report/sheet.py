@@ -8,7 +8,15 @@ from bayes_lfa.report.digits import decimals, figures
 
 ESTIMATE = ["median", "lower", "upper"]
 CHANCE, PLAIN = "chance", "plain"
-_MIXED = ("catchability", "recruitment_coefficients", "msy", "per_recruit", "diagnostics")
+_MIXED = (
+    "catchability",
+    "recruitment_coefficients",
+    "msy",
+    "per_recruit",
+    "diagnostics",
+    "covariate_effects",
+    "survey_contrasts",
+)
 
 
 @dataclass(frozen=True, eq=False)

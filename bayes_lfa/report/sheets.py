@@ -47,7 +47,19 @@ TITLES = {
     "growth": "Growth by year",
     "growth_trend": "Trend in mean length",
     "growth_by_sex": "Growth by sex",
-    "growth_effects": "Effects on growth",
+    "growth_shift": "Step in mean length",
+    "growth_by_year_class": "Growth by year class",
+    "year_class_anomaly": "Year classes' anomalies (%)",
+    "growth_effects": "Effects on log growth",
+    "covariate_effects": "Effect of one unit on length",
+    "length_by_survey": "Length at age by survey",
+    "survey_contrasts": "Second survey less first",
+    "landed_size": "Size of the landings",
+    "landed_length": "Landed length at age",
+    "survey_size": "Size in the survey",
+    "size_at_maturity": "Size at maturity",
+    "maturity_trend": "Trend in size at maturity",
+    "maturity_shift": "Step in size at maturity",
     "age_composition": "Survey's share at age",
     "index_fit": "Log residuals of indices",
     "catchability": "Catchability",
@@ -90,7 +102,12 @@ WORDS = {
     "probability_short": "Chance of a shortfall",
     "probability_of_decrease": "Chance of a decrease",
     "classical_p": "P by regression",
-    "clear": "Trend is clear",
+    "clear": "Clear",
+    "clear_if_autocorrelated": "Clear with autocorrelation",
+    "p_value": "P, with the search",
+    "phi_prime": "Phi prime",
+    "from_growth": "Change from length at age",
+    "from_ages": "Change from age composition",
 }
 _RATES = {"f": "per year", "mean_f": "per year", "fmsy": "per year", "k": "per year", "t0": "years"}
 _UNITS_FROM = {
@@ -102,6 +119,10 @@ _UNITS_FROM = {
     "seasonal_cohorts": ("seasonal_stock",),
     "year_classes": ("seasonal_stock",),
 }
+_LENGTHS = (
+    *("growth_shift", "covariate_effects", "length_by_survey", "landed_length"),
+    *("size_at_maturity", "maturity_shift"),
+)
 _CODED = ("quantity", "parameter")
 
 
@@ -128,8 +149,6 @@ def sheets_of(run: Assessment) -> dict[str, Sheet]:
         made.append(diagnostics_sheet(tables["sensitivity_diagnostics"]))
     if "diagnostics" in tables:
         made.append(_diagnostics(tables["diagnostics"]))
-    if "advice_change" in tables:
-        tables["advice_change"]["advice_year"] = tables["advice_change"]["advice_year"].astype(str)
     if "stock" in run and "catch_biomass" in run["stock"]:
         catch = summarize(run["stock"]["catch_biomass"], float(run.tree.attrs["interval"]))
         catch = catch.assign(quantity="catch").set_index("quantity", append=True)
@@ -192,8 +211,10 @@ def _units(run: Assessment, name: str) -> tuple[str | None, dict[str, str | None
         about = run["stock"].attrs
     elif name == "advice_change":
         about = run["advice_change"]["catch"].attrs
-    elif name == "growth_trend":
+    elif name in ("growth_trend", "maturity_trend"):
         about = {"units": f"{length or 'length'} per year"}
+    elif name in _LENGTHS:
+        about = {"units": length or ""}
     unit = str(about.get("units", "")) or None
     return unit, units, None if name.startswith("sliced") else about.get("plus_group")
 
@@ -202,7 +223,8 @@ def _widened(run: Assessment, name: str, table: pd.DataFrame) -> Sheet:
     unit, units, plus = _units(run, name)
     levels = [x or "quantity" for x in table.index.names]
     table = table.rename_axis(levels)
-    across = next((x for x in ("age", *_CODED) if x in levels and len(levels) > 1), None)
+    wide_by = ("age", *_CODED) if table.columns.isin(COLUMNS).all() else ()
+    across = next((x for x in wide_by if x in levels and len(levels) > 1), None)
 
     def label(level: str | None, value: object) -> object:
         if level == "age":
@@ -226,6 +248,8 @@ def _widened(run: Assessment, name: str, table: pd.DataFrame) -> Sheet:
     for other in (x for x in table if x not in COLUMNS):
         chance = other.startswith("probability") or other == "share"
         table[other] = table[other].astype(float) if chance else table[other]
+        if other.endswith("year"):  # written without a thousands' comma
+            table[other] = table[other].astype(str)
         values = (
             table[other].map({True: "yes", False: "no"}) if table[other].dtype == bool else None
         )

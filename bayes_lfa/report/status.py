@@ -12,10 +12,10 @@ from bayes_lfa.assessment.tables import relative_status
 from bayes_lfa.core.causes import first_sentence
 from bayes_lfa.core.errors import spans
 from bayes_lfa.inference.summary import bands
-from bayes_lfa.mixture.growth_change import CLEAR
 from bayes_lfa.projection.run import projected_risk
 from bayes_lfa.report.advice import f_references, ssb_references
 from bayes_lfa.report.digits import chance, number
+from bayes_lfa.report.growth_words import growth_sentences
 from bayes_lfa.report.runs import change_in_words
 from bayes_lfa.report.verdict import in_a_word, is_measured, outlook, recent_recruits, trend
 from bayes_lfa.vpa import vpa_settings
@@ -222,29 +222,6 @@ def opening(run: Assessment) -> list[str]:
     return [x for x in (in_a_word(run), trend(stock), recent_recruits(stock), outlook(run)) if x]
 
 
-def _growth(run: Assessment, interval: float) -> Iterator[str]:
-    fit = run["mixture"]
-    years = fit.data.years
-    if len(years) < 3 or not fit.growth.std("year").max() > 1e-9:
-        yield f"Ages were estimated from {fit.data.counts.sizes['sample']} sample(s) of lengths."
-        return
-    falls = fit.growth_trend(interval=interval).query("clear")["probability_of_decrease"]
-    changes = [
-        f"{verb} at age{'s' * (len(ages) > 1)} {spans(ages)}"
-        for verb, ages in (
-            ("fell", falls.index[falls > CLEAR]),
-            ("rose", falls.index[falls < 1 - CLEAR]),
-        )
-        if len(ages)
-    ]
-    change = (
-        " and ".join(changes) + f" (probability over {CLEAR:.0%}, allowing for yearly scatter)"
-        if changes
-        else "had no clear trend"
-    )
-    yield f"From {years[0]} to {years[-1]}, mean length {change}."
-
-
 def _recruitment(run: Assessment, interval: float) -> Iterator[str]:
     coefficients = run["recruitment"].coefficients
     for term in coefficients["term"].values:
@@ -280,7 +257,7 @@ def status_sentences(run: Assessment) -> list[str]:
         last = values.isel(year=-1, missing_dims="ignore")
         sentences.append(f"{when}, %SPR from the lengths alone was {_estimate(last, interval)}.")
     if "mixture" in run:
-        sentences += _growth(run, interval)
+        sentences += growth_sentences(run)
     if "recruitment" in run and "stock" not in run:
         sentences += _recruitment(run, interval)
     return sentences

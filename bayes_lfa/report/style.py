@@ -130,6 +130,15 @@ def band(
         whole_ticks(ax)
 
 
+def points(ax: Axes, values: xr.DataArray, interval: float = INTERVAL) -> None:
+    """The medians and intervals of separate estimates, along their one other dimension."""
+    summary = bands(values, interval)
+    x = summary[summary["median"].dims[0]].values
+    ax.vlines(x, summary["lower"].values, summary["upper"].values, color=BLUE, lw=1.1)
+    ax.plot(x, summary["median"].values, "o", color=BLUE, ms=3.5)
+    whole_ticks(ax)
+
+
 def steps(
     ax: Axes, heights: np.ndarray, edges: np.ndarray, baseline: Any = 0.0, **look: Any
 ) -> None:

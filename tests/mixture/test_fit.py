@@ -124,6 +124,12 @@ def test_a_covariates_effect_is_found(simulate_small, small_model):
     fit = small_model(stock.survey, covariates=table, growth="common").fit(**QUICK)
     effect = lfa.summarize(fit.growth_effects).loc[("warmth", "old")]
     assert effect["mean"] == pytest.approx(-0.03, abs=0.004)
+    slopes = np.polyfit(warmth, stock.truth.mean_length.sel(age=slice(5)), 1)[0]
+    in_length = fit.covariate_effects().loc["warmth"]
+    np.testing.assert_allclose(in_length["median"], slopes, atol=0.1)
+    assert in_length["clear"].all()
+    line = lfa.plots.covariate_effects(fit).axes[0].lines[0]
+    assert np.polyfit(*line.get_data(), 1)[0] == pytest.approx(slopes[0], abs=0.1)
 
 
 def test_cohort_growth_is_followed(simulate_small, small_model, coverage):
@@ -131,6 +137,15 @@ def test_cohort_growth_is_followed(simulate_small, small_model, coverage):
     fit = small_model(stock.survey, growth="cohort").fit(**QUICK)
     assert coverage(fit.mean_length, stock.truth.mean_length) >= 0.8
     assert abs(fit.mean_length.mean(["chain", "draw"]) - stock.truth.mean_length).mean() < 0.15
+    true = stock.truth.mean_length.sel(age=slice(5))
+    true = (100 * (true / true.mean("year") - 1)).groupby((true.year - true.age).rename("x")).mean()
+    anomaly = fit.year_class_anomaly().median(["chain", "draw"])
+    np.testing.assert_allclose(anomaly, true, atol=1.5)
+    curves = fit.growth_by_year_class.to_dataset("parameter")
+    at_three = (curves.linf * (1 - np.exp(-curves.k * (3 - curves.t0)))).median(["chain", "draw"])
+    seen = stock.truth.mean_length.sel(age=3)
+    np.testing.assert_allclose(at_three.sel(year_class=seen.year.values - 3), seen, rtol=0.025)
+    assert len(lfa.plots.year_class_anomaly(fit).axes[1].lines) == anomaly.size
 
 
 def one_stage(means, shares, sd, edges, size=3000, keep=1, **labels):

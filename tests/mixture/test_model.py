@@ -17,7 +17,8 @@ WARMTH = pd.DataFrame({"year": range(2001, 2007), "warmth": [1, 3, 2, 5, 4, 6]})
 VARIANTS = [
     {"growth": "separate", "sd": "logistic", "proportions": "free", "deviations": False},
     {"growth": "random_walk", "sd": "linear", "covariates": WARMTH, "years": [2001]},
-    {"growth": "cohort", "sd": "tanaka", "aged": AGED, "plus_group": 5},
+    {"growth": "cohort", "sd": "tanaka", "aged": AGED, "plus_group": 5}
+    | {"covariates": WARMTH, "covariate_lags": {"warmth": 1}, "density_dependence": True},
     {"sd": "constant", "selectivity": {"l50": {"median": 9, "cv": 0.1}, "width": 3}},
     {"likelihood": "multinomial", "length_at_age": {1: 10, 4: 23}},
     {"by_sex": True, "priors": {"linf": {"median": 30, "cv": 0.1}, "t0": {"mean": 0, "sd": 0.3}}},

@@ -46,8 +46,12 @@ def without_lengths(
     }
     if layout.surveys:
         coords["gear"] = layout.surveys
-    if options.covariates is not None:
-        coords["covariate"] = options.covariates["covariate"].values
+    if options.by_survey:
+        coords["survey_contrast"] = np.arange(len(layout.surveys) - 1)
+    if options.covariate_names:
+        coords["covariate"] = np.array(options.covariate_names)
+    if options.covariates is not None and options.covariates.error.size:
+        coords["covariate_source"] = np.arange(options.covariates.error.shape[-1])
     fishery, dynamics = options.fishery, None
     if fishery is not None and fishery.grown.size > 1:
         coords["fishing_season"] = np.arange(fishery.grown.size)

@@ -91,20 +91,14 @@ class Abundance(Part):
         layout = self.layout
         drawn = self.prior("survey_difference", "gear", "component")
         effect = (drawn - drawn.mean(0)) * self.unsteadiness.mean(0)
-        own = 1.0 * (layout.survey[:, None] == np.array(layout.surveys))
-        log = (own[:, :, None] * effect).sum(1)
+        log = (layout.surveyed_by[:, :, None] * effect).sum(1)
         pm.Deterministic("survey_availability", pt.exp(log), dims=CELL)
         return log
-
-    @cached_property
-    def strength(self) -> Array:
-        anomaly = self.standard("year_class_strength", "year_class")
-        return self.prior("year_class_variation") * anomaly
 
     def before_usual_deaths(self, year_class: np.ndarray, exact_age: np.ndarray) -> Array:
         """Log numbers but for the usual mortality. The last axis is that of the components."""
         layout = self.layout
-        log = self.strength[year_class - layout.year_classes[0]]
+        log = self.strength()[year_class - layout.year_classes[0]]
         if "stage_split" in self.priors:
             split = self.prior("stage_split", "component")
             same_age = 1.0 * (layout.age[:, None] == layout.age)

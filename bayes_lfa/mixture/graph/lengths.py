@@ -5,14 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import scipy
 
 from bayes_lfa.biology import spread
 from bayes_lfa.biology.growth import Array, grow, season_shift, through_two_lengths
+from bayes_lfa.mixture.covariates import STRENGTH_SD, unit_of
 from bayes_lfa.mixture.graph.part import CELL, Part
 from bayes_lfa.mixture.priors import GROWTH_PARTS
 
 SEPARATE_SD = (0.15, 0.15, 0.5)  # so wide, on the log scale, that years do not inform each other
 SEX_SCALE = (0.4, 1.0, 1.5)  # sexes differ little when young
+SURVEY_SCALE = (1.0, 1.0, 2.0)
 LEAST_GAIN = 0.15  # of the typical gain: below this a curve's own is bent, to stay positive
 MOST_SKEW = 0.8  # at 1, one side of an age's lengths would be a cliff
 
@@ -28,19 +31,31 @@ class Means(NamedTuple):
 
 
 class Lengths(Part):
-    def growth_effects(self) -> tuple[Array, Array]:
-        """Log effects on the three growth parts: by year, and by sample and component."""
+    def covariates(self) -> tuple[Array, np.ndarray]:
+        """Standardised, by covariate, year and component; and what one SD of each is."""
+        layout, given, values, units = self.layout, self.options.covariates, [], []
+        if given is not None:
+            met, unit = given.values, unit_of(given.values).values
+            own = (met - met.mean("year")).values
+            if given.error.size:
+                error = given.error - given.error.mean(0)
+                own = own + (error * self.standard("covariate_error", "covariate_source")).sum(-1)
+            own = (own / unit)[:, np.searchsorted(met["age"][:-1], layout.age)]
+            values, units = [pt.as_tensor(own).transpose(2, 0, 1)], [*unit]
+        if self.options.density_dependence:
+            born = layout.years[:, None] - layout.age - layout.year_classes[0]
+            values.append((self.strength() - self.strength().mean())[born][None] / STRENGTH_SD)
+            units.append(STRENGTH_SD)
+        return pt.concatenate(values), np.array(units)
+
+    def growth_effects(self, by_covariates: Array) -> tuple[Array, Array, Array]:
+        """Log effects on the three growth parts: by year, by sample and component, and by year
+        class if growth varies so. Those `by_covariates` are by part, year and component."""
         layout, growth = self.layout, self.options.growth
-        years = len(layout.years)
-        in_year = layout.year - layout.years[0]
-        by_year = pt.zeros((3, years))
-        if self.options.covariates is not None:
-            values = self.options.covariates
-            scaled = ((values - values.mean("year")) / values.std("year")).values
-            effect = self.prior("covariate_effect", "growth_part", "covariate")
-            by_year = effect @ scaled.T
+        years, in_year = len(layout.years), layout.year - layout.years[0]
+        by_year, by_cell = by_covariates.mean(-1), by_covariates[:, in_year]
         if growth == "common":
-            return by_year, by_year[:, in_year, None]
+            return by_year, by_cell, None
 
         if growth == "separate":
             scale = np.array(SEPARATE_SD)
@@ -51,13 +66,17 @@ class Lengths(Part):
         if growth == "cohort":
             present = np.isin(layout.years[:, None] - layout.year_classes, layout.ages)
             mean_of_present = (present / present.sum(1, keepdims=True)).T
-            by_cell = by_year[:, in_year, None] + effects[:, self.born]
-            return by_year + effects @ mean_of_present, by_cell
+            return by_year + effects @ mean_of_present, by_cell + effects[:, self.born], effects
         if growth == "random_walk":
             steps = np.triu(np.ones((years, years)))
             effects = effects @ (steps - steps.mean(1, keepdims=True))
-        by_year = by_year + effects
-        return by_year, by_year[:, in_year, None]
+        return by_year + effects, by_cell + effects[:, in_year, None], None
+
+    def survey_effects(self) -> Array:
+        """Log effects on the three growth parts by survey, which add up to zero over them."""
+        drawn = self.standard("survey_anomaly", "growth_part", "survey_contrast")
+        scale = self.prior("survey_variation") * np.array(SURVEY_SCALE)[:, None]
+        return scale * (drawn @ scipy.linalg.helmert(len(self.layout.surveys)))
 
     def sex_effects(self) -> Array:
         """Log effects on the three growth parts by stage, which add up to zero over the stages."""
@@ -80,8 +99,15 @@ class Lengths(Part):
             for name, value in zip(("linf", "k", "t0"), curve(effects)[1:], strict=True):
                 pm.Deterministic(f"{prefix}_{name}", value, dims=dims)
 
-        by_year, by_cell = self.growth_effects()
+        by_covariates = pt.zeros((3, len(layout.years), 1))
+        if options.covariate_names:
+            values, unit = self.covariates()
+            effect = self.prior("covariate_effect", "growth_part", "covariate")
+            by_covariates = (effect[:, :, None, None] * values).sum(1)
+        by_year, by_cell, by_class = self.growth_effects(by_covariates)
         record("yearly", by_year, "year")
+        if by_class is not None:
+            record("cohort", by_class, "year_class")
         lasting = np.zeros(3)
         _, linf, _, t0 = curve(lasting)
         self.know_curve(linf, t0)
@@ -91,14 +117,27 @@ class Lengths(Part):
             lasting = by_stage[:, layout.membership.argmax(0)]
             by_cell = by_cell + lasting[:, None]
 
-        young, linf, k, _ = curve(lasting)
-        usual = grow(young, layout.age + layout.usual_time - young_age, linf, k)
-        lasting_curve, age = (linf, k), layout.exact_age
+        def at_usual_time(effects: Array) -> Array:
+            young, linf, k, _ = curve([lasting[i] + effects[i] for i in range(3)])
+            return grow(young, layout.age + layout.usual_time - young_age, linf, k)
+
+        usual, lasting_curve = at_usual_time(np.zeros(3)), curve(lasting)[1:3]
+        if options.covariate_names:
+            half = effect[:, :, None] / 2
+            change = (at_usual_time(half) - at_usual_time(-half)) / unit[:, None]
+            pm.Deterministic("length_effect", change, dims=("covariate", "component"))
+        age = layout.exact_age
         if options.seasonal:
             basis = season_shift(layout.time_of_year[:, None], 1, np.array([0, 0.25]))
             age = age + (basis * self.prior("season", "phase")).sum(1)[:, None]
         young, linf, k, _ = curve(by_cell)
         mean = grow(young, age - young_age, linf, k)
+        if options.by_survey:
+            record("survey", by_survey := self.survey_effects(), "gear")
+            longer = at_usual_time(by_survey[:, :, None])
+            longer = longer - longer.mean(0)
+            longer = pm.Deterministic("survey_offset", longer, dims=("gear", "component"))
+            mean = mean + (layout.surveyed_by[:, :, None] * longer).sum(1)
         if options.deviations:
             offset = self.age_offset(usual)
             usual, mean = usual * pt.exp(offset), mean * pt.exp(offset + self.departures())

@@ -51,7 +51,13 @@ class Part:
         return mu, sigma
 
     def standard(self, name: str, *dims: str) -> Array:
-        return pm.Normal(name, dims=dims)
+        model = pm.modelcontext(None)
+        return model[name] if name in model.named_vars else pm.Normal(name, dims=dims)
+
+    def strength(self) -> Array:
+        """The log strength of each year class."""
+        anomaly = self.standard("year_class_strength", "year_class")
+        return self.prior("year_class_variation") * anomaly
 
     @property
     def born(self) -> np.ndarray:
