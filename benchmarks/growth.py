@@ -3,7 +3,8 @@
     python benchmarks/growth.py FOLDER [STUDY ...] [--stocks 40] [--first 0]
 
 The simulator, tests/growing_stock.py, shares no code with the package. Each stock has 20 years of
-600 animals, and its growth varies from year to year. The study resumes from what FOLDER holds.
+600 animals, and its growth varies from year to year. The fits are first looks, which are short runs
+of the whole model. The study resumes from what FOLDER holds.
 """
 
 import argparse
@@ -21,7 +22,6 @@ from bayes_lfa.mixture.maturation import size_at_maturity
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from growing_stock import AGES, GrowingStock, M
 
-SHORT = {"chains": 2, "draws": 150, "tune": 100, "progress": False}
 EARLY, LATE, DRAWS = range(2001, 2011), range(2011, 2021), ["chain", "draw"]
 
 
@@ -31,7 +31,7 @@ def read(table):
 
 def fitted(table, seed, **options):
     model = lfa.LengthMixture(read(table), ages=AGES.tolist(), length_at_age={1: 14.5}, **options)
-    return model.fit(seed=seed, **SHORT)
+    return model.first_look(seed=seed)
 
 
 def held(draws, truth):
@@ -137,7 +137,7 @@ def sex_change(number):
 STUDIES = {
     "no_change": (no_change, 1),
     "shorter": (shorter, 0.5),
-    "no_density": (lambda number: with_covariates(GrowingStock(number), number), 1),
+    "no_density": (lambda number: with_covariates(GrowingStock(number), number), 0.5),
     "effects": (
         lambda x: with_covariates(GrowingStock(x, warmth_effect=-0.015, density_effect=-0.04), x),
         0.25,

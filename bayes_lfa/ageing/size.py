@@ -7,23 +7,31 @@ import xarray as xr
 
 from bayes_lfa.ageing.aged import Aged
 from bayes_lfa.ageing.catch import matched
-from bayes_lfa.biology.population import Fit
+from bayes_lfa.biology.population import Fit, components_of
 from bayes_lfa.core.findings import attach, findings
 from bayes_lfa.data.lengths import LengthData
 
 QUANTITIES = ("mean_length", "from_growth", "from_ages")
 
 
-def size_change(fit: Fit, lengths: LengthData, stage_ages: Mapping[str, int] | None) -> xr.Dataset:
-    """See `MixtureFit.landed_size`."""
+Caught = tuple[LengthData, Mapping[str, int] | None]  # with any stages of known age
+
+
+def _by_age(fit: Fit, lengths: LengthData, stage_ages: Mapping[str, int] | None) -> xr.DataArray:
+    """The numbers at each age, and the sum of their lengths."""
     population, lengths, known = matched(fit, lengths, stage_ages)
     exact = np.full(lengths.counts.sizes["sample"], np.nan)
     aged = Aged.of(population, lengths, known, exact, np.random.default_rng(0), by_sex=False)
     ages = np.flatnonzero(aged.given.any(0))
-    labels = {**population.draws.coords, "year": lengths.years, "age": ages}
-    numbers, summed = (
-        xr.DataArray(x[..., ages], labels) for x in (aged.numbers[..., 0, :, :], aged.summed_length)
-    )
+    both = np.stack([aged.numbers[..., 0, :, :], aged.summed_length])[..., ages]
+    labels = {"sum": [0, 1], **population.draws.coords, "year": lengths.years, "age": ages}
+    return xr.DataArray(both, labels, list(labels))
+
+
+def size_change(fit: Fit, *fleets: Caught) -> xr.Dataset:
+    """See `MixtureFit.landed_size`."""
+    each = xr.align(*(_by_age(fit, *x) for x in fleets), join="outer", fill_value=0)
+    numbers, summed = sum(each[1:], each[0]).drop_vars("sum")
     total = numbers.sum("age")
     share, length = numbers / total, summed / numbers.where(numbers > 1e-200 * total)
     # An age that one of the two years lacks has no change in length, and counts as composition.
@@ -38,6 +46,8 @@ def size_change(fit: Fit, lengths: LengthData, stage_ages: Mapping[str, int] | N
         }
     )
     for values in found.values():
-        values.attrs["units"] = lengths.length_unit or population.length_unit
-    found = found.assign(age_composition=share).transpose(*labels)
+        values.attrs["units"] = fleets[0][0].length_unit or components_of(fit).attrs.get(
+            "length_unit", ""
+        )
+    found = found.assign(age_composition=share).transpose(*numbers.dims)
     return attach(found, [x for x in findings(fit) if x.untrustworthy])

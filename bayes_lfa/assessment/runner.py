@@ -221,7 +221,7 @@ def fit_alone(fit: MixtureFit) -> Assessment:
     """A fit of lengths as a run with no model.toml, for a report or a comparison."""
     tree = xr.DataTree(children={"mixture": fit.tree})
     if len(fit.data.years) > 1:
-        tree["survey_size"] = size_change(thinned(fit.components, _SOME_DRAWS), fit.data, None)
+        tree["survey_size"] = size_change(thinned(fit.components, _SOME_DRAWS), (fit.data, None))
     tree.attrs = {
         "name": f"Growth in {fit.data.source}",
         "seed": fit.tree.attrs["seed"],

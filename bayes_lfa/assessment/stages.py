@@ -12,7 +12,7 @@ import xarray as xr
 from bayes_lfa.ageing import catch_at_age, index_at_age, slice_ages
 from bayes_lfa.ageing.size import size_change
 from bayes_lfa.assessment.plan import Plan, as_arguments, blame, with_files_read
-from bayes_lfa.assessment.sections import Advice, SeasonalVpa, Vpa
+from bayes_lfa.assessment.sections import Advice, Discards, SeasonalVpa, Vpa
 from bayes_lfa.biology.life_history import mortality_as_lognormal
 from bayes_lfa.classical import NotIdentifiedError, length_based_spr
 from bayes_lfa.classical.spawning_ratio import disagreement
@@ -22,9 +22,8 @@ from bayes_lfa.core.rounding import FOUR_DIGITS, SEVEN_DIGITS, rounded, shortene
 from bayes_lfa.core.uncertain import Lognormal
 from bayes_lfa.data.arrays import DEFAULT_DRAWS, is_lognormal, over_draws
 from bayes_lfa.data.catch import Catch
-from bayes_lfa.data.fleets import dead_lengths, parts_of, whole_catch
+from bayes_lfa.data.fleets import whole_catch
 from bayes_lfa.data.rates import each_sex
-from bayes_lfa.data.tables.spelling import normalize_name
 from bayes_lfa.diagnostics import diagnose
 from bayes_lfa.mixture import MixtureFit
 from bayes_lfa.mixture.rough_fit import RoughFit
@@ -197,17 +196,10 @@ class Stages:
         """Why mean length changed, in the survey and in what was landed."""
         plan, some = self.plan, _few(fit.components)
         if len(fit.data.years) > 1:
-            self.results["survey_size"] = size_change(some, fit.data, None)
-        if self.aged:
-            landed = as_arguments(plan.settings, plan.removals)["landings"]
-            known = {
-                k: x
-                for *_, own in plan.settings.removals
-                for k, x in (own.stage_ages or {}).items()
-            }
-            lengths = dead_lengths(parts_of(landed, None, None))
-            known = {k: x for k, x in known.items() if normalize_name(k) in lengths.stages}
-            self.results["landed_size"] = size_change(some, lengths, known)
+            self.results["survey_size"] = size_change(some, (fit.data, None))
+        removals = zip(plan.removals, (x for *_, x in plan.settings.removals), strict=True)
+        if landed := [(x, own.stage_ages) for x, own in removals if not isinstance(own, Discards)]:
+            self.results["landed_size"] = size_change(some, *landed)
 
     def vpa(self, section: Vpa) -> None:
         inputs = self.plan.vpa_inputs | self.fleets

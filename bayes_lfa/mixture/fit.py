@@ -336,11 +336,11 @@ class MixtureFit:
             By draw and year, the observed ``mean_length``, and its change ``from_growth`` and
             ``from_ages``. By real age too, the landings' ``length_at_age`` and ``age_composition``.
         """
-        return size_change(self, landings, stage_ages)
+        return size_change(self, (landings, stage_ages))
 
     def survey_size(self) -> xr.Dataset:
         """`landed_size`, for the survey's own lengths."""
-        return size_change(self, self.data, None)
+        return size_change(self, (self.data, None))
 
     def size_at_maturity(
         self, mature: Sequence[str] | None = None, immature: Sequence[str] | None = None

@@ -17,7 +17,7 @@ from bayes_lfa.mixture.likelihood import effective_counts
 from bayes_lfa.mixture.tempering import animals_measured
 
 _WIDTH, _WIDTH_SD = 0.15, 1.0  # the lognormal prior on the length from 50% to 95%, over the first
-_GRID, _ZOOMS, _NEGLIGIBLE = 61, 4, 12.0
+_GRID, _ZOOMS, _NEGLIGIBLE = 41, 3, 12.0
 _FEWEST = 1.0  # animals expected of the rarer stage, for a class to show overdispersion
 
 
@@ -64,12 +64,13 @@ def _among(kind: str, stages: Sequence[str], data: LengthData) -> np.ndarray:
 
 def _posterior(lengths: np.ndarray, yes: np.ndarray, no: np.ndarray) -> tuple[np.ndarray, ...]:
     """A grid of L50 and log width, and its probabilities. L50 is flat over the lengths seen."""
-    seen, usual = lengths[yes + no > 0], np.log(_WIDTH * (yes + no) @ lengths / (yes + no).sum())
+    total = yes + no
+    seen, usual = lengths[total > 0], np.log(_WIDTH * total @ lengths / total.sum())
     bounds = [(seen[0], seen[-1]), (usual - 4 * _WIDTH_SD, usual + 4 * _WIDTH_SD)]
     for _ in range(_ZOOMS):
         l50, width = (np.linspace(*x, _GRID) for x in bounds)
-        logit = np.log(19) * (lengths - l50[:, None, None]) / np.exp(width)[:, None]
-        log = log_expit(logit) @ yes + log_expit(-logit) @ no
+        logit = np.log(19) * (seen - l50[:, None, None]) / np.exp(width)[:, None]
+        log = log_expit(logit) @ total[total > 0] - logit @ no[total > 0]
         log -= ((width - usual) / _WIDTH_SD) ** 2 / 2
         for axis, grid in enumerate((l50, width)):
             held = np.flatnonzero(log.max(1 - axis) > log.max() - _NEGLIGIBLE)

@@ -48,7 +48,7 @@ def true_modes(stock):
 def test_the_parts_of_a_change_in_size_are_the_true_ones_and_sum_to_it(change):
     stock = GrowingStock(years=10, later=3, scatter=0, recruitment_sd=0, **change)
     table = stock.landings()
-    found = size_change(true_modes(stock), read(table), None)
+    found = size_change(true_modes(stock), (read(table), None))
     observed = table.groupby("year").apply(lambda x: np.average(x.length + 0.5, weights=x["count"]))
     np.testing.assert_allclose(found.mean_length, observed)
     np.testing.assert_allclose(
