@@ -45,9 +45,8 @@ def size_change(fit: Fit, *fleets: Caught) -> xr.Dataset:
             "length_at_age": length,
         }
     )
+    unit = fleets[0][0].length_unit or components_of(fit).attrs.get("length_unit", "")
     for values in found.values():
-        values.attrs["units"] = fleets[0][0].length_unit or components_of(fit).attrs.get(
-            "length_unit", ""
-        )
+        values.attrs["units"] = unit
     found = found.assign(age_composition=share).transpose(*numbers.dims)
     return attach(found, [x for x in findings(fit) if x.untrustworthy])

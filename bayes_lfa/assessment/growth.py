@@ -20,7 +20,7 @@ def maturation(fit: MixtureFit) -> xr.DataArray | None:
 
 
 def growth_tables(fit: MixtureFit, interval: float) -> Iterator[tuple[str, pd.DataFrame]]:
-    posterior, years = fit.tree["posterior"], len(fit.data.years)
+    posterior, years = fit.tree["posterior"].dataset, len(fit.data.years)
     for name, needs in {
         "growth": "yearly_linf",
         "growth_by_sex": "stage_linf",

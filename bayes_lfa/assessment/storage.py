@@ -19,9 +19,9 @@ from bayes_lfa.recruitment import RecruitmentFit
 
 # Format 2 adds to the mixture, a calendar, and indices of other kinds; format 3, projections and a
 # fuller verdict on convergence; format 4, the mixture's fished population, catchability and the
-# next year's indices; format 5, sexes, fleets, fingerprints, sensitivity runs, diagnostics, growth by
-# area, and the mixture's shares as they were sampled. Each is optional, so an earlier format reads
-# as it is, but a release that knows only that format would misread them.
+# next year's indices; format 5, sexes, fleets, fingerprints, sensitivity runs, diagnostics, growth
+# by area, and the mixture's shares as they were sampled. Each is optional, so an earlier format
+# reads as it is, but a release that knows only that format would misread them.
 FORMAT_VERSION = 5
 _VERSION, _KIND = "bayes_lfa_format", "bayes_lfa_kind"
 _TREES = {"assessment": Assessment, "mixture": MixtureFit, "recruitment": RecruitmentFit}

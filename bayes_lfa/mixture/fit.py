@@ -180,7 +180,10 @@ class MixtureFit:
         of each ``covariate``."""
         if "covariate_effect" not in self.tree["posterior"]:
             raise InputError("This model has no covariates. Give LengthMixture a table of them.")
-        effects, unit = self.tree["posterior"]["covariate_effect"], xr.DataArray(STRENGTH_SD)
+        effects, unit = (
+            self.tree["posterior"].dataset["covariate_effect"],
+            xr.DataArray(STRENGTH_SD),
+        )
         if (given := self.tree["constant_data"].dataset.get("covariates")) is not None:
             unit = unit_of(given, "covariate_year").reindex_like(effects, fill_value=STRENGTH_SD)
         return (effects / unit).transpose(..., "covariate", "growth_part").rename("growth_effect")

@@ -181,6 +181,7 @@ def test_a_year_that_is_left_out_has_no_say():
     np.testing.assert_allclose(gradients, -0.01)  # that of the prior alone
 
 
+@pytest.mark.slow
 def test_cross_validation_prefers_the_covariate_that_drives_growth():
     stock = GrowingStock(years=8, scatter=0.002, warmth_effect=-0.06)
     known = {"growth": "common", "max_ess": 150, "deviations": False}
@@ -192,8 +193,13 @@ def test_cross_validation_prefers_the_covariate_that_drives_growth():
     table = lfa.cross_validate(models, folds=2, seed=1, draws=100, progress=False)
     assert list(table.index) == ["warmth", "none"]
     assert table.loc["none", "difference"] < -2 * table.loc["none", "se"]
+
+
+def test_cross_validation_refuses_fits_and_too_many_folds(small_fit, small_model):
+    with pytest.raises(lfa.InputError, match="not their fits"):
+        lfa.cross_validate({"a": small_fit, "b": small_fit})
     with pytest.raises(lfa.InputError, match="folds is 9"):
-        lfa.cross_validate(models, folds=9)
+        lfa.cross_validate({"a": small_model(), "b": small_model(growth="common")}, folds=9)
 
 
 def test_a_fit_alone_has_a_report_a_comparison_and_lengths_by_year_in_idata(small_fit, tmp_path):
