@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 
 from bayes_lfa.ageing import catch_at_age, index_at_age, slice_ages
+from bayes_lfa.ageing.size import size_change
 from bayes_lfa.assessment.plan import Plan, as_arguments, blame, with_files_read
-from bayes_lfa.assessment.sections import Advice, SeasonalVpa, Vpa
+from bayes_lfa.assessment.sections import Advice, Discards, SeasonalVpa, Vpa
 from bayes_lfa.biology.life_history import mortality_as_lognormal
 from bayes_lfa.classical import NotIdentifiedError, length_based_spr
 from bayes_lfa.classical.spawning_ratio import disagreement
@@ -126,6 +127,8 @@ class Stages:
     def run(self) -> dict[str, Any]:
         settings = self.plan.settings
         self.age()
+        if isinstance(self.fit, MixtureFit) and not self.brief:
+            self.sizes(self.fit)
         stages: dict[str, Callable] = {
             "vpa": self.vpa,
             "per_recruit": self.per_recruit,
@@ -188,6 +191,15 @@ class Stages:
             self.results["catch"] = replace(whole_catch(**self.fleets), by_sex=None).to_xarray()
             if settings.catch and settings.catch.slicing:
                 self.results["sliced_catch"] = slice_ages(landings, settings.catch.slicing)
+
+    def sizes(self, fit: MixtureFit) -> None:
+        """Why mean length changed, in the survey and in what was landed."""
+        plan, some = self.plan, _few(fit.components)
+        if len(fit.data.years) > 1:
+            self.results["survey_size"] = size_change(some, (fit.data, None))
+        removals = zip(plan.removals, (x for *_, x in plan.settings.removals), strict=True)
+        if landed := [(x, own.stage_ages) for x, own in removals if not isinstance(own, Discards)]:
+            self.results["landed_size"] = size_change(some, *landed)
 
     def vpa(self, section: Vpa) -> None:
         inputs = self.plan.vpa_inputs | self.fleets
