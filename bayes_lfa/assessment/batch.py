@@ -5,16 +5,16 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, as_completed
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from bayes_lfa.assessment.storage import load, save
+from bayes_lfa.assessment.storage import is_saved_result, load, save
 from bayes_lfa.core.errors import InputError, require_number
 from bayes_lfa.core.findings import AssessmentWarning, Finding, announce
 from bayes_lfa.core.paths import destination
-from bayes_lfa.core.scratch import sweep
 from bayes_lfa.core.uncertain import stream
+from bayes_lfa.data.folder import OutputFolder
 from bayes_lfa.data.tables.text import FilePath
 
 
@@ -62,7 +62,8 @@ def run_batch(
 
     A job that fails does not stop the others. Calling this again runs only the jobs that have no
     result yet, or whose arguments have changed. It does not notice a change in the function's
-    code or in a file that it reads: use a new folder then.
+    code or in a file that it reads: use a new folder then. No result is ever removed, and one
+    that has been edited is refused.
 
     Parameters
     ----------
@@ -85,8 +86,6 @@ def run_batch(
     if workers is not None:
         require_number("workers", workers, at_least=1)
     folder = destination(folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    sweep(folder)
     calls, files = {}, {}
     for name, arguments in jobs.items():
         if not isinstance(arguments, Mapping):
@@ -96,6 +95,8 @@ def run_batch(
         label = re.sub(r"[^\w.-]+", "_", str(name))[:60]
         files[name] = folder / f"{label}-{identity[:12]}.nc"
     failures: dict[str, str] = {}
+    output = OutputFolder(folder, "batch", earlier="keep", recognise=is_saved_result)
+    replace(output, names=[file.name for file in files.values()]).claim()
 
     def run(executor: Executor, names: list[str]) -> list[str]:
         """Returns the jobs that were lost because a worker died."""
@@ -105,7 +106,9 @@ def run_batch(
             for future in as_completed(list(pending)):
                 name = pending.pop(future)
                 try:
-                    save(future.result(), files[name])
+                    result = future.result()
+                    with output.writing() as aside:
+                        save(result, aside / files[name].name)
                     failures.pop(name, None)
                 except Exception as error:
                     failures[name] = "".join(traceback.format_exception(error))

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import typer
 
-from bayes_lfa.assessment.folder import NotWritten
 from bayes_lfa.cli import files, runs
 from bayes_lfa.cli.console import BAD_INPUT, FAILED
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import AssessmentWarning
 from bayes_lfa.core.garbage import seldom_collecting
 from bayes_lfa.core.progress import say
+from bayes_lfa.data.folder import NotWritten
 
 app = typer.Typer(
     help="From lengths to ages, fishing mortality and %SPR, with their uncertainty.\n\n"

@@ -1,7 +1,6 @@
 """The commands that take a model.toml, or its results."""
 
 import textwrap
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -10,15 +9,15 @@ import typer
 from bayes_lfa.assessment import Assessment, load
 from bayes_lfa.assessment.chain import run_plan
 from bayes_lfa.assessment.examples import copy_example, examples
-from bayes_lfa.assessment.folder import CHECKPOINT, REPORT, WORKBOOK, ResultsFolder
+from bayes_lfa.assessment.folder import CHECKPOINT, FIGURES, REPORT, WORKBOOK, ResultsFolder
 from bayes_lfa.assessment.plan import read_plan
 from bayes_lfa.assessment.rehearsal import rehearse
-from bayes_lfa.assessment.storage import write
 from bayes_lfa.assessment.update import previous_run
 from bayes_lfa.cli.console import UNTRUSTWORTHY, flags, warn, worded
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.paths import destination, expanded
 from bayes_lfa.core.progress import say
+from bayes_lfa.data.folder import OutputFolder
 from bayes_lfa.mixture import MixtureFit
 from bayes_lfa.report.comparison import compare_runs, last_year_text, opened
 from bayes_lfa.report.page import write_all
@@ -62,11 +61,11 @@ def run(
         runs, before = rehearse(plan).runs, previous_run(plan, previous)
     saved = None if fit is None else _saved_fit(fit)
     folder, checkpoint = ResultsFolder(destination(out)), out / CHECKPOINT
-    folder.claim()
+    folder.claim(samples=saved is None and plan.mixture is not None)
     unfinished = []
 
     def keep(new: MixtureFit) -> None:
-        write(new, checkpoint, compressed=False)  # it seldom outlives the run
+        folder.keep_fit(new)
         unfinished.append(checkpoint)
         say("The lengths are fitted. Running the later stages.")
 
@@ -80,9 +79,8 @@ def run(
         if unfinished:
             say(f"The fit is saved. Add --fit {checkpoint} to go on without sampling again.")
         raise
-    for file in unfinished:
-        with suppress(OSError):  # the results are in place, and a spare fit does no harm
-            file.unlink()
+    if unfinished:
+        folder.discard_fit()
     doubtful = warn([*assessment.findings, *of_figures])
     status = ["NOT FOR ADVICE."] * doubtful + status_sentences(assessment)
     print(textwrap.fill(" ".join(status), 100))
@@ -111,7 +109,7 @@ def init(
 
 def report(
     results: Annotated[Path, typer.Argument(help="A run's folder, or its results.nc.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or the run's own.")],
     figure_format: Annotated[str, typer.Option("--format", help="pdf, svg or png.")] = "pdf",
 ) -> None:
     """Write a saved run's report and workbook again, and each of its figures as a file."""
@@ -120,9 +118,19 @@ def report(
         saved = opened(str(results), results)
         if not isinstance(saved, Assessment):
             raise InputError(f"{results} holds a VPA alone. Give a run's results.nc.")
-        warn(write_all(saved, out / REPORT, out / WORKBOOK, out / "figures", figure_format))
-    print(f"The report is {out / REPORT}, and its figures are in {out / 'figures'}")
+        with ResultsFolder(destination(out)).for_report_of(expanded(results)).writing() as aside:
+            paths = aside / REPORT, aside / WORKBOOK, aside / FIGURES
+            of_figures = write_all(saved, *paths, figure_format)
+        warn(of_figures)
+    print(f"The report is {out / REPORT}, and its figures are in {out / FIGURES}")
     raise typer.Exit(0 if saved.trustworthy else UNTRUSTWORTHY)
+
+
+def _is_comparison(page: Path) -> bool:
+    """Earlier releases kept no record of these pages, and nor does `Comparison.write`."""
+    with page.open("rb") as file:
+        start = file.read(1000)
+    return b'content="bayes_lfa' in start and b"<title>Runs compared" in start
 
 
 def compare(
@@ -133,7 +141,10 @@ def compare(
 ) -> None:
     """Overlay saved runs, and tabulate how they differ."""
     comparison = compare_runs(results)
-    comparison.write(out)
+    page = destination(out)
+    folder = OutputFolder(page.parent, "comparison", [page.name], "keep", _is_comparison)
+    with folder.writing() as aside:
+        comparison.write(aside / page.name)
     doubtful = warn(comparison.findings)
     print(last_year_text(comparison), f"The page is {out}", sep="\n")
     raise typer.Exit(UNTRUSTWORTHY if doubtful else 0)

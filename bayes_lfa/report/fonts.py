@@ -19,7 +19,7 @@ _PREFERRED = ("cjk jp", "sans jp", "gothic", "meiryo", "hiragino", "cjk", "sans"
 
 def lend_fonts(figure: Figure) -> list[Finding]:
     """Let the figure's text fall back on an installed font that has its letters."""
-    texts = list(_worded(figure))
+    texts = list(worded(figure))
     letters = {x for text in texts for x in text.get_text() if not x.isascii() and x.isprintable()}
     if not letters:
         return []
@@ -38,7 +38,7 @@ def lend_fonts(figure: Figure) -> list[Finding]:
     return [Finding("font_missing", message)] * bool(missing)
 
 
-def _worded(artist: Artist) -> Iterator[Text]:
+def worded(artist: Artist) -> Iterator[Text]:
     """All text but the numbers along the axes, whose ticks are slow to make."""
     if isinstance(artist, Text):
         yield artist
@@ -48,7 +48,7 @@ def _worded(artist: Artist) -> Iterator[Text]:
             yield from artist.get_majorticklabels()
     else:
         for child in artist.get_children():
-            yield from _worded(child)
+            yield from worded(child)
 
 
 @cache

@@ -121,7 +121,7 @@ def fishing(result: xr.Dataset, *, interval: float = INTERVAL) -> Figure:
                 f.sel({dim: name}),
                 interval,
                 color=colour,
-                label=f" {name}".replace("$", r"\$"),
+                label=f" {name}",
             )
             style.band(right, catch.sel({dim: name}), interval, color=colour)
             if dim == "fleet" and "discards_by_fleet" in result:

@@ -19,7 +19,7 @@ from matplotlib.ticker import MaxNLocator
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import announce, findings
 from bayes_lfa.inference.summary import COLUMNS, INTERVAL, bands
-from bayes_lfa.report.fonts import lend_fonts
+from bayes_lfa.report.fonts import lend_fonts, worded
 
 # Okabe and Ito's palette, without its yellow, which is faint on white.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
@@ -47,6 +47,7 @@ _STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "lines.linewidth": 1.3,
     "text.parse_math": False,  # a dollar sign in a user's name is a dollar sign
+    "text.usetex": False,
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
 }
@@ -70,11 +71,19 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
             )
         with mpl.rc_context(_STYLE):
             figure = draw(*args, **kwargs)
+            _escape_dollars(figure)
             figure.findings = lend_fonts(figure)  # type: ignore[attr-defined]
         announce(findings(figure))
         return figure
 
     return wrapper
+
+
+def _escape_dollars(figure: Figure) -> None:
+    """To wrap a text, Matplotlib measures it as mathematics even if told that it is none."""
+    for text in worded(figure):
+        if text.get_wrap() and not text.get_parse_math() and "$" in text.get_text():
+            text.set(text=text.get_text().replace("$", r"\$"), parse_math=True)
 
 
 class _Figure(Figure):

@@ -32,6 +32,9 @@ def test_failures_lose_nothing_and_a_batch_resumes(tmp_path):
     )
     assert second["M = 1"].identical(first["M = 1"])
     assert (second["M = 3"].inverse, second["zero"].inverse) == (1 / 4, 1 / 5)
+    lfa.save(second["zero"], second.files["M = 1"])
+    with pytest.raises(lfa.InputError, match="has been edited"):
+        lfa.run_batch(make_job(), JOBS, tmp_path)
 
 
 def test_seeds_are_the_same_on_a_dask_cluster_and_in_any_order(tmp_path):

@@ -1,6 +1,7 @@
 """Paths, full disks, locked files and killed runs never cost a user a file."""
 
 import errno
+import json
 import os
 import shutil
 import subprocess
@@ -12,8 +13,9 @@ import pytest
 import xarray as xr
 
 import bayes_lfa as lfa
-from bayes_lfa.assessment.folder import REPORT, NotWritten, ResultsFolder
+from bayes_lfa.assessment.folder import REPORT, ResultsFolder
 from bayes_lfa.core.scratch import scratch
+from bayes_lfa.data.folder import NotWritten, OutputFolder
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX limits and processes")
 TABLE = "tables/per_recruit.csv"
@@ -48,8 +50,11 @@ def at_once(runs, monkeypatch):
     monkeypatch.setattr("bayes_lfa.cli.runs.rehearse", lambda _: SimpleNamespace(runs=None))
     monkeypatch.setattr("bayes_lfa.cli.runs.run_plan", lambda *_, **__: runs[0])
 
-    def write_little(_, page, workbook):
-        page.write_text("report")
+    def write_little(run, page, workbook, figures=None, figure_format=None):
+        page.write_text(f"report {figure_format}")
+        if figures:
+            figures.mkdir()
+            (figures / f"01.{figure_format}").write_text(str(run.tree.attrs["seed"]))
         return []
 
     monkeypatch.setattr("bayes_lfa.cli.runs.write_all", write_little)
@@ -208,3 +213,58 @@ def test_a_live_runs_files_and_a_users_are_never_cleared(tmp_path):
         ResultsFolder(tmp_path).claim()
         assert (live / "part").exists()
     assert set(contents(tmp_path)) == set(kept)
+
+
+@pytest.mark.parametrize("name", ["results.nc", "fit.nc"])
+def test_a_result_that_the_user_saved_is_no_runs_own(runs, tmp_path, name):
+    lfa.save(runs[0], tmp_path / name)
+    with pytest.raises(lfa.InputError, match=f"{name} was not written by bayes-lfa"):
+        ResultsFolder(tmp_path).claim(samples=True)
+
+
+def test_a_report_goes_with_its_run_and_never_joins_another(runs, tmp_path, command, at_once):
+    first, second, apart = (tmp_path / name for name in "abc")
+    write(runs[0], first)
+    write(runs[1], second)
+    for out in (first, apart):
+        for kind in ("pdf", "svg"):
+            assert command("report", first, "--out", out, "--format", kind) == 0
+        before = contents(out)
+        assert {"figures/01.pdf", "figures/01.svg"} < set(before)
+        assert command("report", second, "--out", out) == 2
+        assert contents(out) == before
+    with pytest.raises(lfa.InputError, match="belongs to an earlier report"):
+        write(runs[1], apart)
+    (first / "figures/mine.pdf").write_text("mine")
+    write(runs[1], first)
+    assert set(contents(first)) == {*contents(second), "figures/mine.pdf"}
+
+
+def test_a_comparison_replaces_only_a_comparison(tmp_path, command, monkeypatch):
+    monkeypatch.setattr("bayes_lfa.report.comparison.Comparison._items", lambda _: [])
+    catch = xr.DataArray([[9.0, 5, 2]] * 4, {"year": [2001, 2002, 2003, 2004], "age": [1, 2, 3]})
+    files = [tmp_path / "low.nc", tmp_path / "high.nc"]
+    for m, file in zip((0.2, 0.3), files, strict=True):
+        lfa.save(lfa.vpa(catch, natural_mortality=m, terminal_f=0.5), file)
+    page = tmp_path / "compared.html"
+    lfa.compare_runs(files).write(page)
+    assert command("compare", *files, "--out", page) == 0
+    report = page.read_text(encoding="utf-8").replace("Runs compared", "Cod")
+    for file in (page, tmp_path / REPORT):
+        file.write_text(report, encoding="utf-8")
+        assert command("compare", *files, "--out", file) == 2
+        assert file.read_text(encoding="utf-8") == report
+
+
+def test_a_folder_of_an_earlier_release_is_still_the_runs_own(runs, tmp_path):
+    write(runs[0], tmp_path)
+    record = tmp_path / ".bayes-lfa.json"
+    record.write_text(json.dumps([line["sha256"] for line in json.loads(record.read_text())]))
+    shutil.copy(tmp_path / REPORT, tmp_path / "my copy.html")
+    with OutputFolder(tmp_path, "init", earlier="refuse").writing() as aside:
+        (aside / "model.toml").write_text("name = 'Cod'")
+    write(runs[1], tmp_path)
+    assert {"my copy.html", "model.toml", TABLE} < set(contents(tmp_path))
+    assert not (tmp_path / "tables/reference_points.csv").exists()
+    with pytest.raises(lfa.InputError, match=r"model\.toml exists already"):
+        OutputFolder(tmp_path, "init", earlier="refuse").claim()

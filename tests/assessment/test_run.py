@@ -141,7 +141,8 @@ def test_a_late_failure_leaves_earlier_results_and_the_new_fit(
     assert "--fit" in capsys.readouterr().err
     left = contents(out)
     assert left.pop("fit.nc")
-    assert left == contents(finished)
+    assert left.pop(".bayes-lfa.json")
+    assert left == {name: x for name, x in contents(finished).items() if name[0] != "."}
     assert lfa.load(out / "fit.nc").mean_length.sizes["draw"] == 20
 
 

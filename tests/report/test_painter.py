@@ -41,3 +41,17 @@ def test_what_the_helper_cannot_draw_is_drawn_here(fault, monkeypatch, tmp_path)
         helped.add(made)
         wait(filter(None, helped._jobs.values()), 60)
         assert helped.images() == {made: drawing.image(figure())}
+
+
+def test_a_users_dollar_signs_are_drawn_as_written():
+    name = "$5m quota, 20% cut to $4m"
+
+    @style.styled
+    def named(text: str):
+        made, (ax,) = style.panels(1)
+        ax.set_title(text, wrap=True)
+        ax.set_yticks([0, 1], ["other", text])
+        return made
+
+    with mpl.rc_context({"svg.fonttype": "none"}):
+        assert drawing.image(named(name), "svg").decode().count(f">{name}<") == 2
