@@ -46,7 +46,7 @@ class Aged:
         numbers = np.zeros((*draws, counts.shape[1] if by_sex else 1, len(landings.years), ages))
         lengths = np.zeros((counts.shape[1], len(counts), ages, counts.shape[-1]))
         given, surveyed = np.zeros((2, len(counts), ages), bool)
-        uncovered, ever = np.zeros(len(landings.years)), counts.any(0)
+        uncovered, ever = np.zeros(len(landings.years)), counts.sum(0) > 0
 
         @lru_cache(maxsize=len(landings.stages))  # the catches between two moults share one
         def key_of(match: Match, year: int, stage: str, classes: range) -> tuple[np.ndarray, ...]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from bayes_lfa.ageing.aged import Aged
+from bayes_lfa.ageing.longest import aged_in_full
 from bayes_lfa.ageing.matching import (
     change_in,
     check_stages,
@@ -22,6 +22,7 @@ from bayes_lfa.core.findings import Finding, announce, findings
 from bayes_lfa.core.uncertain import Lognormal, stream
 from bayes_lfa.data.catch import Catch
 from bayes_lfa.data.fingerprint import Fingerprint, growth_of
+from bayes_lfa.data.frequencies.weighing import ANIMALS
 from bayes_lfa.data.lengths import LengthData
 
 NOTABLE, SERIOUS = 0.02, 0.1  # uncovered shares: of one year's catch, and of the whole
@@ -92,8 +93,11 @@ def catch_at_age(
             message = f"ess has no effect, as {landings.source} gives every sample's. Remove it."
             found.append(Finding("no_effect", message))
         sizes = np.nan_to_num(sizes, nan=require_number("ess", ess, above=0))
-    raised_in = landings.counts.attrs.get("units") if "unsampled" in landings.counts.attrs else None
-    if raised_in and (number_unit := number_unit or raised_in) != raised_in:
+    raised_in = landings.counts.attrs.get("units")
+    number_unit = number_unit or raised_in
+    # For numbers as they were read, it is a label, which may be in the user's own words.
+    checked = "unsampled" in landings.counts.attrs or number_unit in ANIMALS
+    if raised_in and checked and number_unit != raised_in:
         raise InputError(
             f"number_unit is {number_unit!r}, but the landings are in {raised_in}. Remove it."
         )
@@ -104,7 +108,8 @@ def catch_at_age(
     require_choice("by_sex", by_sex, [True, False])
     if by_sex:
         landings = with_both_sexes(landings, population)
-    aged = Aged.of(population, landings, known, sizes, stream(seed, "catch lengths"), by_sex)
+    rng = stream(seed, "catch lengths")
+    aged, landings = aged_in_full(population, landings, known, sizes, rng, by_sex)
     catch, landed = aged.results(population, landings)
     catch, landed, filled = with_unsampled(
         catch, landed, landings, population, stream(seed, "unsampled years")

@@ -7,10 +7,12 @@ from bayes_lfa.ageing.matching import before_change
 from bayes_lfa.biology.population import Change
 from bayes_lfa.core.calendar import calendar_attrs
 from bayes_lfa.core.errors import InputError
-from bayes_lfa.core.findings import attach
+from bayes_lfa.core.findings import Finding, announce, attach
+from bayes_lfa.data.frequencies.open_ends import shared_out
 from bayes_lfa.data.lengths import UNSTAGED, LengthData, closed_edges
 from bayes_lfa.data.tables import Source, read_columns
 from bayes_lfa.data.tables.spelling import normalize_name
+from bayes_lfa.data.tables.units import require_length_unit
 
 
 def slice_ages(lengths: LengthData, table: Source) -> xr.DataArray:
@@ -29,6 +31,15 @@ def slice_ages(lengths: LengthData, table: Source) -> xr.DataArray:
     rows = read_columns(table, ["age", "lower", "stage"])
     age = rows.numbers("age", at_least=0, whole=True).astype(int)
     lower = rows.numbers("lower", at_least=0)
+    require_length_unit(rows, "lower", lengths.length_unit, lengths.source)
+    found = []
+    if np.isinf(lengths.edges[-1]) and (beyond := lower > lengths.edges[-2]).any():
+        message = (
+            f"Age {age[beyond].min()} starts within the open class {lengths.edges[-2]:g}+ of "
+            f"{lengths.source}, which was shared out as if the classes beside it carried on."
+        )
+        announce(found := [Finding("classes_filled", message)])
+    lengths = shared_out(shared_out(lengths, upper=True), upper=False)
     staged = rows.has("stage")
     names = [normalize_name(name) for name in rows.text("stage")] if staged else []
     ages = np.arange(age.min(), age.max() + 1)
@@ -61,7 +72,7 @@ def slice_ages(lengths: LengthData, table: Source) -> xr.DataArray:
     by_sample = xr.DataArray(numbers, coords, ("sample", "age"))
     calendar = calendar_attrs(lengths.calendar)
     sliced = by_sample.groupby("year").sum().rename("catch_at_age").assign_attrs(calendar)
-    return attach(sliced, rows.findings) if rows.findings else sliced
+    return attach(sliced, [*rows.findings, *found]) if rows.findings or found else sliced
 
 
 def z_values(catch: xr.DataArray) -> xr.DataArray:

@@ -83,7 +83,7 @@ def _steps(runner: Runner, base: Done, previous: Assessment) -> Iterator[tuple[s
     year, last = int(now.attrs["advice_year"]), int(old["year"][-1])
     if last not in base.run["stock"]["year"] or year < then.attrs["advice_year"]:
         raise InputError(f"The previous run's catch ends in {last}, which is not an earlier year.")
-    if now["catch"].attrs.get("units") != then["catch"].attrs.get("units"):
+    if len({x["catch"].attrs.get("units") for x in (now, then)} - {None}) > 1:
         raise InputError("The two runs' catches are in different units.")
     before = Settings.model_validate(
         tomllib.loads(previous.tree.attrs["settings"]), context={"folder": Path()}

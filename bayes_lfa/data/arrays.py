@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from bayes_lfa.core.errors import InputError, require_whole, spans
 from bayes_lfa.core.uncertain import DRAW_DIMS, Lognormal, stream
 from bayes_lfa.data.by_age.reader import read_at_age
+from bayes_lfa.data.tables.years import are_years, years_of
 
 # By age, year or draw, in any of the forms that a user may have.
 Values: TypeAlias = ArrayLike | Mapping | pd.Series | pd.DataFrame | xr.DataArray
@@ -70,15 +71,18 @@ def _from_plain(name: str, values: np.ndarray, positions: Mapping[str, Any]) -> 
 
 def _axis(name: str, index: pd.Index) -> tuple[str, np.ndarray]:
     """Whether pandas labels are years or ages, and their values. ``X1999`` and ``6+`` are read."""
+    dim = str(index.name).strip().lower()
     text = index.astype(str).str.strip().str.lstrip("X").str.rstrip("+")
     labels = np.asarray(pd.to_numeric(text, errors="coerce"), float)
+    if dim != "age" and not (labels >= _FIRST_YEAR).all():
+        cells = index.astype(str).tolist()
+        labels = years_of(cells) if dim == "year" or are_years(cells) else labels
     bad = ~np.isfinite(labels) | (labels != np.round(labels)) | pd.Index(labels).duplicated()
     if bad.any():
         raise InputError(
             f"{name} has the label {str(index[bad.argmax()])!r}. "
             "Label it with whole ages or years, each once."
         )
-    dim = str(index.name).strip().lower()
     if dim not in ("year", "age"):
         dim = "year" if (labels >= _FIRST_YEAR).all() else "age"
     return dim, labels.astype(int)
@@ -207,6 +211,11 @@ def in_years(names: Iterable[object], cells: np.ndarray, years: np.ndarray) -> s
     """``a in 2001-2003; b in 2005``, for the `cells`, by name and year, that are true."""
     rows = zip(names, cells, strict=True)
     return "; ".join(f"{name} in {spans(years[row])}" for name, row in rows if row.any())
+
+
+def negligible(catch: xr.DataArray) -> xr.DataArray:
+    """Catches that count as zero. Keys leave some like 1e-20, which must not become animals."""
+    return catch <= 1e-9 * catch.sum("age", skipna=False).median("year", skipna=False)
 
 
 def with_plus_group(numbers: xr.DataArray, oldest: int) -> xr.DataArray:

@@ -121,9 +121,16 @@ def closed_edges(edges: ArrayLike) -> np.ndarray:
 
 
 def common_classes(each: Sequence[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The bounds of all these sets of classes, and the matrices that share each set among them."""
+    """The bounds of all these sets of classes, and the matrices that share each set among them.
+
+    An open class cannot be shared, so it takes in the other sets' classes beyond its bound.
+    """
     closed = [closed_edges(edges).round(9) for edges in each]
     edges = np.unique(np.concatenate(closed))
+    if tops := [own[-2] for own, x in zip(closed, each, strict=True) if np.isinf(x[-1])]:
+        edges = np.append(edges[edges <= min(tops)], np.inf)
+    if bottoms := [own[1] for own, x in zip(closed, each, strict=True) if np.isinf(x[0])]:
+        edges = np.append(-np.inf, edges[edges >= min(max(bottoms), edges[-3])])
     below = (((edges - x[:-1, None]) / np.diff(x)[:, None]).clip(0, 1) for x in closed)
     return edges, [np.diff(x) for x in below]
 

@@ -20,6 +20,7 @@ from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.uncertain import Lognormal
 from bayes_lfa.data.arrays import is_lognormal, labelled, over_draws
 from bayes_lfa.data.fleets import dead_lengths
+from bayes_lfa.data.frequencies.open_ends import class_weights
 from bayes_lfa.data.frequencies.weighing import unsampled_years
 from bayes_lfa.data.indices.coords import by_year
 from bayes_lfa.data.lengths import LengthData, closed_edges
@@ -254,10 +255,9 @@ def _totals(layout: Layout, given: Source, weight: Mapping[str, Any] | None) -> 
     if (by_weight := totals["kind"].values[series] == "biomass").any():
         if weight is None:
             raise InputError("The survey's totals are of biomass. Give weight_at_length.")
-        curves, stages = WeightCurves.parse(weight), np.array(layout.data.stages)
-        each = curves.at_lengths(
-            stages[:1] if None in curves.by_stage else stages, lengths, "the survey"
-        )
+        curves = WeightCurves.parse(weight)
+        each = class_weights(layout.data, curves, "the survey")
+        each = each[:1] if None in curves.by_stage else each
         per_animal = np.where(by_weight[:, None, None], each, 1.0)
     cv = by_year(totals, "cv", UNSTATED_CV)[used]
     return Totals(

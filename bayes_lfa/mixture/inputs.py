@@ -12,6 +12,8 @@ from bayes_lfa.data.tables import Source, Table, read_table
 from bayes_lfa.data.tables.columns import counts_rows
 from bayes_lfa.data.tables.dates import TIME_COLUMNS, row_times
 from bayes_lfa.data.tables.spelling import normalize_name
+from bayes_lfa.data.tables.units import require_length_unit
+from bayes_lfa.data.tables.years import read_years, with_year_column
 from bayes_lfa.mixture.layout import Layout
 
 MISSING_CODES = (-99, -999, -9999)
@@ -21,8 +23,8 @@ SAME_TIME = 0.13  # years; an aged animal belongs to a sample taken within about
 
 def read_covariates(source: Source, layout: Layout) -> xr.DataArray:
     """Every column beside ``year`` and any row numbers, for each year of the model."""
-    table = read_table(source)
-    year = table.numbers("year", whole=True).astype(int)
+    table = with_year_column(read_table(source))
+    year = read_years(table, "year", limited=False)
     first_use = np.isin(np.arange(year.size), np.unique(year, return_index=True)[1])
     table.refuse("year", ~first_use, "Give each year once.")
     names = [name for name in table.columns if normalize_name(name) != "year"]
@@ -83,6 +85,7 @@ def read_aged(source: Source, layout: Layout) -> tuple[np.ndarray, tuple[Finding
     stages, edges = layout.data.stages, layout.data.edges
     aged = read_aged_animals(source, (*["stage"] * (len(stages) > 1), *TIME_COLUMNS))
     table, age = aged.table, aged.age
+    require_length_unit(table, "length", layout.data.length_unit, "The survey")
     stage = np.zeros(len(table), dtype=int)
     if len(stages) > 1:
         names = [normalize_name(name) for name in table.text("stage")]

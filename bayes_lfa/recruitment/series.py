@@ -19,6 +19,7 @@ from bayes_lfa.core.errors import InputError, require_choice, require_whole, spa
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.core.uncertain import DRAW_DIMS
 from bayes_lfa.data.tables import Table
+from bayes_lfa.data.tables.years import read_years, with_year_column
 from bayes_lfa.recruitment.unsettled import Unsettled
 
 RESERVED = ("log_alpha", "beta", "sigma", "rho", "intercept")
@@ -28,7 +29,9 @@ SAME_R2, SIMILAR_R2 = 0.999, 0.9
 
 def column_by_year(table: Table, name: str, year: str, *, positive: bool = False) -> xr.DataArray:
     """One column, labelled by year, with NaN for an empty cell."""
-    years = table.numbers(year, whole=True, at_least=0, at_most=9999)
+    table = with_year_column(table, year)
+    years = read_years(table, year, limited=False)
+    table.refuse(year, (years < 0) | (years > 9999), "Give a year from 0 to 9999.")
     table.refuse(year, pd.Index(years).duplicated(), "That year is repeated. Give each one row.")
     values = table.numbers(name, allow_missing=True)
     table.refuse(

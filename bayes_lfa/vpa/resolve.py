@@ -11,7 +11,7 @@ from bayes_lfa.biology.population import Fit, Population, components_of
 from bayes_lfa.core.calendar import Calendar, one_calendar
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import Finding
-from bayes_lfa.data.arrays import draws_of, refuse_cells
+from bayes_lfa.data.arrays import draws_of, negligible, refuse_cells
 from bayes_lfa.data.catch import Catch
 from bayes_lfa.data.fingerprint import Fingerprint, growth_of, require_same_fit
 from bayes_lfa.data.rates import check_biology, each_sex
@@ -25,7 +25,7 @@ from bayes_lfa.vpa.oldest import short_lived_plus_group, unmarked_plus_group
 from bayes_lfa.vpa.plus_group import with_one_plus_group
 from bayes_lfa.vpa.settings import SHARES, Choices, Settings
 from bayes_lfa.vpa.sexes import pooled_rates, scarce_sex
-from bayes_lfa.vpa.stock import Inputs, by_sex, negligible
+from bayes_lfa.vpa.stock import Inputs, by_sex
 
 _LARGEST_F = 100
 _OF_A_SEX = ("natural_mortality", "stock_weight", "catch_weight", "maturity")

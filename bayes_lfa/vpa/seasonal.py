@@ -15,6 +15,7 @@ from bayes_lfa.core.findings import Finding, announce, attach
 from bayes_lfa.core.uncertain import Lognormal, stream
 from bayes_lfa.data.arrays import DEFAULT_DRAWS, draws_of, flatten, product_units, unflatten
 from bayes_lfa.data.tables import Table, read_columns
+from bayes_lfa.data.tables.years import read_years
 from bayes_lfa.vpa import checks
 from bayes_lfa.vpa.cohorts import solve_f
 
@@ -142,7 +143,7 @@ def seasonal_vpa(
 
 def _layout(table: Table) -> tuple[dict[str, list], np.ndarray]:
     """The labels, and the row of each year class, sex and period: -1 after a cohort's end."""
-    year_class = table.numbers("year_class", whole=True).astype(int).tolist()
+    year_class = read_years(table, "year_class", limited=False).tolist()
     sex = np.char.lower(table.text("sex").astype(str)) if table.has("sex") else ["all"] * len(table)
     period = table.text("period")
     cohorts: dict[tuple[int, str], list[int]] = {}

@@ -12,7 +12,14 @@ from bayes_lfa.biology.population import Fit, Population
 from bayes_lfa.biology.seasons import Seasons, Spawning, opening_times
 from bayes_lfa.core.errors import InputError, spans
 from bayes_lfa.core.findings import Finding
-from bayes_lfa.data.arrays import draws_of, flatten, over_draws, product_units, unflatten
+from bayes_lfa.data.arrays import (
+    draws_of,
+    flatten,
+    negligible,
+    over_draws,
+    product_units,
+    unflatten,
+)
 from bayes_lfa.data.catch import Catch
 from bayes_lfa.data.fingerprint import count_draws, require_same_fit
 from bayes_lfa.vpa.biology import LifeHistory, check_ages
@@ -282,11 +289,6 @@ class Stock(Inputs):
 
 def spawning_weight(rates: xr.Dataset) -> xr.DataArray:
     return rates["spawning_weight" if "spawning_weight" in rates else "stock_weight"]
-
-
-def negligible(catch: xr.DataArray) -> xr.DataArray:
-    """Catches that count as zero. Keys leave some like 1e-20, which must not become animals."""
-    return catch <= 1e-9 * catch.sum("age", skipna=False).median("year", skipna=False)
 
 
 def by_sex(each: Mapping[str, Mapping[str, xr.DataArray]]) -> dict[str, xr.DataArray]:

@@ -66,18 +66,17 @@ def read_aged_animals(source: Source, by: tuple[str, ...] = ("stage", *TIME_COLU
         )
         found.append(Finding("unread_ages", message))
         table = table.take(~unread[index])
-        index, cells = table.distinct("age")
-    ages, or_older = parse_ages(cells, lambda i: table.where(np.argmax(index == i)))
+    ages, or_older = table.parsed("age", parse_ages)
     count = table.numbers("count", at_least=0) if "count" in named else np.ones(len(table))
     announce(found)
     table = replace(table, findings=(*table.findings, *found))
-    return Aged(table, ages[index], or_older[index], count)
+    return Aged(table, ages, or_older > 0, count)
 
 
 def _require_ages(table: Table, across: list[str]) -> None:
     """Refuse a first animal's length and age that stand where the header should."""
     numbers = list(filter(is_number, table.columns))
-    ages = sorted(parse_ages(across, lambda i: f"{table.source}, column {across[i]!r}")[0])
+    ages = sorted(table.parsed_headers(across, parse_ages)[0])
     apart = numbers == across and len(ages) <= 3 and (np.diff(ages) > 3).any()
     if apart or not set(numbers) <= set(across):
         raise InputError(

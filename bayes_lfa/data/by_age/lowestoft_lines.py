@@ -12,9 +12,9 @@ from bayes_lfa.data import limits
 from bayes_lfa.data.by_age.missing import CODES
 from bayes_lfa.data.tables import Table
 from bayes_lfa.data.tables.cells import collect
-from bayes_lfa.data.tables.dates import require_years
 from bayes_lfa.data.tables.spelling import is_missing, is_word, normalize_name, to_number
 from bayes_lfa.data.tables.text import decode, read_bytes
+from bayes_lfa.data.tables.years import require_years, with_centuries, years_of
 
 # How many numbers start each line below the title.
 QUANTITY_FILE = r"[12]221"
@@ -78,6 +78,8 @@ class Lines:
 
     def years(self) -> np.ndarray:
         first, last = map(int, self.header(2, "the first and last year"))
+        if last < first:  # such as 96 and 05
+            first, last = with_centuries(np.array([first, last])).tolist()
         require_years(np.array([last, first]), self.where)
         return self._range(first, last, "years")
 
@@ -108,7 +110,8 @@ class Lines:
         """
         rows, numbers = self._rows(labels, len(names))
         # A year may start each row. It is not in the format, and must not pass for the first age.
-        dated = [len(row) > len(names) and row[0] == x for row, x in zip(rows, labels, strict=True)]
+        starts = [_is_label(row[0], x, len(rows) > 1) for row, x in zip(rows, labels, strict=True)]
+        dated = [len(row) > len(names) and x for row, x in zip(rows, starts, strict=True)]
         if all(dated):
             rows = [row[1:] for row in rows]
         elif sum(dated) > max(len(rows) / 2, 1) or _start_with_years(rows, len(names)):
@@ -117,7 +120,7 @@ class Lines:
                 f"{self.source}, line {numbers[at]}: the other rows start with their year, and "
                 f"this one is not {labels[at]} and {len(names)} values. Correct it."
             )
-        elif len(rows) > 1 and not signed and [row[0] for row in rows] == labels:
+        elif len(rows) > 1 and not signed and all(starts):
             raise InputError(
                 f"{self.source}, line {numbers[0]}: each row starts with its year, and then has "
                 f"{len(rows[0]) - 1} values, but the header calls for {len(names)}. Check its ages."
@@ -170,7 +173,7 @@ class Lines:
                 parts.append(_values(self.next(label), size))
             row, shape = [word for part in parts for word in part], list(map(len, parts[:-1]))
             first = shape if first is None else first
-            overrun = shape and len(row) > size + (row[0] == label)
+            overrun = shape and len(row) > size + _is_label(row[0], label, len(labels) > 1)
             if len(row) < size or shape != first or overrun:
                 raise InputError(
                     f"{self.source}, line {number} has {len(parts[0])} values for {label}, but the "
@@ -184,6 +187,12 @@ class Lines:
         if last < first:
             raise InputError(f"{self.where()}: the {what} run from {first} to {last}. Swap them.")
         return np.arange(first, last + 1)
+
+
+def _is_label(word: str, label: str, short: bool) -> bool:
+    """Whether a row's first word is its year, or perhaps the `short` form of two digits."""
+    year = years_of([word])[0]
+    return label.isdecimal() and (year == int(label) or (short and word == label[-2:]))
 
 
 def _start_with_years(rows: list[list[str]], size: int) -> bool:

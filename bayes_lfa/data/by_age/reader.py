@@ -26,10 +26,13 @@ from bayes_lfa.data.tables.columns import (
     unused_columns,
     with_corner_read,
 )
-from bayes_lfa.data.tables.dates import header_years, read_years, time_columns
+from bayes_lfa.data.tables.dates import time_columns
 from bayes_lfa.data.tables.spelling import is_total, is_word
+from bayes_lfa.data.tables.units import NUMBER, WEIGHT, stated_unit, unit_columns
+from bayes_lfa.data.tables.years import parse_years, read_years
 
 DRAW_FILES = "draw_[0-9][0-9][0-9][0-9][0-9].*"
+_YEARS_FROM = 50  # no table of ages starts so late
 
 
 def read_at_age(
@@ -66,8 +69,8 @@ def read_at_age(
     xarray.DataArray
         Dimensions ``(year, age)``, or just one of them if the source has just one, after
         ``chain`` and ``draw`` if it has draws. ``attrs["plus_group"]`` is set if the oldest age
-        is written like ``6+``. No value is negative, and none is missing but those beyond a plus
-        group that changes over the years.
+        is written like ``6+``, and ``attrs["units"]`` if a table states them. No value is
+        negative, and none is missing but those beyond a plus group that changes over the years.
 
     Notes
     -----
@@ -119,7 +122,7 @@ def _from_table(
         if "age" not in named and table.columns[0] in across:
             raise InputError(f"{table.source} has no column of ages. Put one before the years.")
         named.setdefault("age", table.columns[0])
-        keys["year"] = np.repeat(header_years(table, across), len(table))
+        keys["year"] = np.repeat(table.parsed_headers(across, parse_years), len(table))
     elif "age" not in named and "year" in named and any(map(is_age, rest)):
         across = _of_numbers(table, rest)
         for name in (name for name in across if not name or name.startswith("column ")):
@@ -127,8 +130,7 @@ def _from_table(
                 f"{table.source} has numbers in {name or 'column 1'}, whose header is blank. "
                 "Write its age there, or remove it."
             )
-        ages = parse_ages(across, lambda i: f"{table.source}, column {across[i]!r}")
-        keys["age"], plus = (np.repeat(part, len(table)) for part in ages)
+        keys["age"], plus = np.repeat(table.parsed_headers(across, parse_ages), len(table), 1)
     else:
         across = _of_numbers(table, rest) if len(rest) > 1 else rest
         if len(across) != 1 or not named:
@@ -140,9 +142,12 @@ def _from_table(
     if "year" in named:
         keys["year"] = np.tile(read_years(table, named["year"]), len(across))
     if "age" in named:
-        index, cells = table.distinct(named["age"])
-        ages = parse_ages(cells, lambda i: table.where(np.argmax(index == i)))
-        keys["age"], plus = (np.tile(part[index], len(across)) for part in ages)
+        keys["age"], plus = np.tile(table.parsed(named["age"], parse_ages), len(across))
+        if not named["age"] and keys["age"].min() >= _YEARS_FROM:
+            raise InputError(
+                f"{table.source} has {keys['age'].min()} and up down its side, which could be "
+                "years or ages. Write year or age in its first cell."
+            )
     if not keys:
         raise InputError(f"{table.source} has no year or age column. Name them with columns.")
     values = np.concatenate(
@@ -151,8 +156,12 @@ def _from_table(
     keys = {dim: keys[dim] for dim in ("year", "age") if dim in keys}
     array = spread(keys, values, lambda i: table.where(i % len(table)))
     if "age" in keys:
-        label_plus_group(array, keys["age"][plus], table.source)
-    unused = other_columns(table, [*named.values(), *across, *ignored, *selected])
+        label_plus_group(array, keys["age"][plus > 0], table.source)
+    stated = {x.unit for kind in (WEIGHT, NUMBER) if (x := stated_unit(table, across, kind))}
+    if len(stated := stated - {"multiples of a unit"}) == 1:
+        array.attrs["units"] = stated.pop()
+    units = [*unit_columns(table, WEIGHT), *unit_columns(table, NUMBER)]
+    unused = other_columns(table, [*named.values(), *across, *ignored, *selected, *units])
     return attach(array, unused_columns(table, unused, across=across))
 
 

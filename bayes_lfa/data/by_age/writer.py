@@ -13,6 +13,7 @@ from bayes_lfa.core.findings import announce, findings
 from bayes_lfa.core.paths import destination, expanded
 from bayes_lfa.core.scratch import scratch
 from bayes_lfa.core.uncertain import DRAW_DIMS
+from bayes_lfa.data.arrays import negligible
 from bayes_lfa.data.by_age.lowestoft import CONTENT_CODES
 from bayes_lfa.data.by_age.reader import DRAW_FILES
 from bayes_lfa.data.limits import MAX_FILES, require_within
@@ -20,6 +21,7 @@ from bayes_lfa.data.tables.text import FilePath
 from bayes_lfa.data.writing import write_text
 
 _SUFFIXES = {"lowestoft": ".txt", "frasyr": ".csv"}
+_CAUGHT = ("catch_at_age", "discards_at_age")
 _SIGNED = re.compile(rb"[\w ]*\(bayes_lfa ([0-9a-f]{8})\)(.*)", re.DOTALL)
 
 
@@ -61,12 +63,16 @@ def write_at_age(
     Notes
     -----
     A file, or a set of draws, is written whole or not at all. Each file has a checksum in its title
-    or corner cell. A plus group is written as its plain age.
+    or corner cell. A plus group is written as its plain age. In a result of `catch_at_age`, under
+    a billionth of a usual year's catch is written as 0, which is how `vpa` counts it.
     """
     require_choice("format", format, _SUFFIXES)
     require_choice("quantity", quantity, CONTENT_CODES)
     require_choice("summary", summary, ["mean", "median"])
     ordered = _checked(values)
+    # SAM would fit the logarithm of what a key leaves at an age that was never landed.
+    if quantity in _CAUGHT and (values.name in _CAUGHT or "landed" in values.attrs):
+        ordered = ordered.where(~negligible(ordered), 0)
     years, ages = (ordered[dim].values.astype(int) for dim in ("year", "age"))
     stack = ordered.values.astype(float).reshape(-1, len(years), len(ages))
     target, stale = expanded(path), []

@@ -1,7 +1,6 @@
 """Lengths, class bounds or class labels become one set of classes without gaps."""
 
 import itertools
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,20 +8,15 @@ import pandas as pd
 
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import Finding
+from bayes_lfa.data.frequencies.coarse import DIGITS, measuring_step, on_grid, own_widths
+from bayes_lfa.data.frequencies.labels import bounds_of
 from bayes_lfa.data.limits import MAX_CLASSES, require_within
 from bayes_lfa.data.tables import Table
-from bayes_lfa.data.tables.spelling import Cell, normalize_name
 
 UNEVEN = "uneven"
-_DIGITS = 9  # Bounds are rounded to this, so that 0.1 + 0.2 and 0.3 are one bound.
 _LONGEST = 1e6
 _POINTS = {"lower": 0, "mid": 0.5, "upper": 1}
 _MOST_MERGED = 3  # times the widest class
-_NUMBER = r"(\d+(?:[.,]\d+)?)"
-_RANGE = re.compile(rf"{_NUMBER}(?:-<?|--|[\u2010-\u2015~\u301c]|to){_NUMBER}")
-_INTERVAL = re.compile(r"[\[(](-inf|\d+\.?\d*),(inf|\d+\.?\d*)[\])]")
-_ABOVE = re.compile(rf"(?:>=?|≥|≧){_NUMBER}|{_NUMBER}(?:\+|以上)")
-_BELOW = re.compile(rf"(?:<=?|≤|≦){_NUMBER}|{_NUMBER}(?:未満|以下)")
 
 
 @dataclass(frozen=True)
@@ -35,28 +29,29 @@ class Classes:
     findings: tuple[Finding, ...] = ()
 
 
-def group_individuals(table: Table, name: str, width: float | None) -> Classes:
+def group_individuals(table: Table, name: str, width: float | None, sample: np.ndarray) -> Classes:
     """Put measured lengths in classes [lower, upper) whose bounds are multiples of `width`."""
     lengths = table.numbers(name, above=0, at_most=_LONGEST)
-    distinct = pd.unique(np.round(lengths, _DIGITS))
-    step = next((s for s in (10, 5, 1, 0.5, 0.1, 0.05, 0.01) if _on_grid(distinct, s).all()), None)
+    distinct = pd.unique(np.round(lengths, DIGITS))
+    step = measuring_step(lengths, sample)
     found = []
     if width is None:
         low, high = np.quantile(lengths, [0.001, 0.999], method="nearest")
         nice = (m * 10.0**e for e in range(-2, 7) for m in (1, 2, 5))
-        width = next(w for w in nice if high - low <= 60 * w and _on_grid(w, step or w))
+        width = next(w for w in nice if high - low <= 60 * w and on_grid(w, step or w))
         message = f"Lengths in {table.source} were grouped by {width:g}. Set class_width to choose."
         found.append(Finding("class_width_chosen", message))
-    elif step and len(distinct) > 10 and width < 10 * step and not _on_grid(width, step):
+    elif step and len(distinct) > 10 and width < 10 * step and not on_grid(width, step):
         message = (
-            f"Lengths in {table.source} were measured to {step:g}, so classes of {width:g} hold "
-            f"unequal numbers of possible values and show false modes. Use a multiple of {step:g}."
+            f"Lengths in {table.source}, or in some of its samples, were measured to {step:g}, so "
+            f"classes of {width:g} hold unequal numbers of possible values and show false modes. "
+            f"Use a multiple of {step:g}."
         )
         found.append(Finding("class_width_aliased", message))
     _require_few(table, lengths, width)
     # 22.3 / 0.1 is 222.99999999999997, which belongs in class 223.
     number = np.floor(np.round(lengths / width, 6)).astype(int)
-    edges = np.round(np.arange(number.min(), number.max() + 2) * width, _DIGITS)
+    edges = np.round(np.arange(number.min(), number.max() + 2) * width, DIGITS)
     return Classes(edges, number - number.min(), number, tuple(found))
 
 
@@ -70,14 +65,14 @@ def classes_from_column(
 ) -> Classes:
     """Classes from one column of bounds, midpoints or labels such as ``10-10.5`` and ``30+``."""
     (index, cells), (pooled, sample) = table.distinct(name), groups
-    lower, upper = np.array([_parse_label(cell) for cell in cells]).T[:, index]
+    lower, upper = np.array([bounds_of(cell) for cell in cells]).T[:, index]
     plain = np.isnan(lower)
     own = width[plain] if isinstance(width, np.ndarray) else None
     width = None if isinstance(width, np.ndarray) else width
     if not plain.any():
         return classes_from_bounds(table, lower, upper, width, sample)
     points = table.take(plain)
-    values = np.round(points.numbers(name, at_least=0, at_most=_LONGEST), _DIGITS)
+    values = np.round(points.numbers(name, at_least=0, at_most=_LONGEST), DIGITS)
     if np.isfinite(upper - lower).any():
         table.refuse(name, plain, "Other classes are ranges, such as 10-11. Write all alike.")
     if length_is is None:
@@ -88,8 +83,11 @@ def classes_from_column(
         )
     written = index.copy()
     written[plain] = len(cells) + np.unique(values, return_inverse=True)[1]
+    doubtful: list[int] = []
     if own is None and width is None:
-        own, values = _own_widths(values, pooled[plain], animals[plain] > 0)
+        own, values, doubtful = own_widths(values, pooled[plain], animals[plain])
+        if own is not None and length_is == "mid":
+            _require_nested(points, values, own)
     if own is not None:
         lower[plain] = values - own * _POINTS[length_is]
         upper[plain] = lower[plain] + own
@@ -97,6 +95,13 @@ def classes_from_column(
     listed, at = np.unique(values, return_inverse=True)
     lists_empty = bool((np.bincount(at, animals[plain]) == 0).any())
     step, found = _find_width(points, values, width, lists_empty)
+    if doubtful:
+        message = (
+            f"{points.where(doubtful[0])}: this sample has animals only at "
+            f"{', '.join(f'{x:g}' for x in values[doubtful])}. The classes between were taken as "
+            "empty. If its classes are wider than the others', add a class_width column."
+        )
+        found += (Finding("classes_filled", message),)
     if step is not None:
         start = listed - step * _POINTS[length_is]
         stop = start + step
@@ -112,8 +117,8 @@ def classes_from_column(
     if length_is == "mid" and step is not None:
         # Among midpoints, 30+ is the class around 30 and all above it, and <10 is all below 10's.
         top, bottom = np.isinf(upper), np.isinf(lower)
-        lower[top & _on_grid(lower - listed[0], step)] -= step / 2
-        upper[bottom & _on_grid(upper - listed[0], step)] -= step / 2
+        lower[top & on_grid(lower - listed[0], step)] -= step / 2
+        upper[bottom & on_grid(upper - listed[0], step)] -= step / 2
     classes = _join(table, lower, upper, step, sample)
     return replace(classes, findings=(*found, *classes.findings))
 
@@ -133,17 +138,17 @@ def classes_from_bounds(
             f"{table.where(at)}: the class runs from {lower[at]:g} to {upper[at]:g}. Give lengths "
             f"from 0 to {_LONGEST:,.0f}, with the upper bound above the lower."
         )
-    lower, upper = lower.round(_DIGITS), upper.round(_DIGITS)
+    lower, upper = lower.round(DIGITS), upper.round(DIGITS)
     closed = np.isfinite(upper - lower)
     start, stop = np.unique([lower[closed], upper[closed]], axis=1)
-    gaps, widths = np.round(start[1:] - stop[:-1], _DIGITS), np.round(stop - start, _DIGITS)
+    gaps, widths = np.round(start[1:] - stop[:-1], DIGITS), np.round(stop - start, DIGITS)
     found: tuple[Finding, ...] = ()
     apart = gaps[gaps > 0].min(initial=np.inf)
     touch = np.isin(stop, start).any() and (gaps >= 0).all()
     if (gaps < 0).any():  # the samples have different classes, so each is looked at alone
         own = pd.DataFrame({"of": sample, "lower": lower, "upper": upper})[closed]
         own = own.sort_values(["of", "lower"])
-        steps = (own["lower"] - own.groupby("of")["upper"].shift()).round(_DIGITS).dropna()
+        steps = (own["lower"] - own.groupby("of")["upper"].shift()).round(DIGITS).dropna()
         apart, touch = steps[steps > 0].to_numpy().min(initial=np.inf), bool((steps <= 0).any())
     if not touch and apart < np.inf and not (isinstance(width, float) and width in widths):
         # No two classes touch: 10-14, 15-19 name the first and last value that can be recorded.
@@ -155,7 +160,7 @@ def classes_from_bounds(
             )
         last = np.isinf(upper) & (lower == stop[-1])
         upper = np.where(closed | (upper + gap <= start[0] + 1e-9), upper + gap, upper)
-        lower, widths = np.where(last, lower + gap, lower), np.round(widths + gap, _DIGITS)
+        lower, widths = np.where(last, lower + gap, lower), np.round(widths + gap, DIGITS)
         message = f"In {table.source}, classes such as {pair} were each read as {gap:g} wider."
         found = (Finding("inclusive_classes", message + " Write bounds that touch if not."),)
     if isinstance(width, float) and len(widths) and not np.isclose(widths, width).any():
@@ -166,27 +171,6 @@ def classes_from_bounds(
     usual = float(pd.Series(widths).mode()[0]) if len(widths) else None
     classes = _join(table, lower, upper, usual, sample)
     return replace(classes, findings=(*found, *classes.findings))
-
-
-def is_label(cell: Cell) -> bool:
-    """Whether a cell names a class by its bounds, as ``10-10.5`` and ``30+`` do."""
-    return not np.isnan(_parse_label(cell)[0])
-
-
-def _parse_label(cell: Cell) -> tuple[float, float]:
-    """A label's bounds, or NaN for anything else."""
-    text = re.sub(r" |[mc]m", "", normalize_name(cell))
-    if match := _RANGE.fullmatch(text) or _INTERVAL.fullmatch(text):
-        return float(match[1].replace(",", ".")), float(match[2].replace(",", "."))
-    if match := _ABOVE.fullmatch(text) or _BELOW.fullmatch(text):
-        bound = float((match[1] or match[2]).replace(",", "."))
-        return (bound, np.inf) if match.re is _ABOVE else (-np.inf, bound)
-    return np.nan, np.nan
-
-
-def _on_grid(values: np.ndarray | float, step: float) -> np.ndarray:
-    with np.errstate(invalid="ignore"):
-        return np.abs(values / step - np.round(values / step)) < 1e-5
 
 
 def _require_few(table: Table, lengths: np.ndarray, width: float) -> None:
@@ -209,7 +193,7 @@ def _find_width(
 ) -> tuple[float | None, tuple[Finding, ...]]:
     """The width of even classes, some perhaps left out, or None if the classes are uneven."""
     listed = np.unique(values)
-    gaps = np.round(np.diff(listed), _DIGITS)
+    gaps = np.round(np.diff(listed), DIGITS)
     if isinstance(stated, float):
         _require_few(table, values, stated)
         _require_width(table, values, stated)
@@ -226,7 +210,7 @@ def _find_width(
         return step, ()
     # Empty classes fall at random, so three equal wide steps in a row suggest wider classes.
     regular = any(gap > step and len(list(run)) > 2 for gap, run in itertools.groupby(gaps))
-    if not _on_grid(gaps, step).all() or (regular and lists_empty):
+    if not on_grid(gaps, step).all() or (regular and lists_empty):
         message = (
             f"{jump}, and elsewhere in steps of {step:g}. The classes were read as uneven, each "
             "reaching the next. Confirm with class_width='uneven', or give lower and upper columns."
@@ -245,7 +229,7 @@ def _find_width(
 def _require_width(table: Table, values: np.ndarray, width: float) -> None:
     listed = np.unique(values)
     anchor = listed[len(listed) // 2]
-    if (off := ~_on_grid(values - anchor, width)).any():
+    if (off := ~on_grid(values - anchor, width)).any():
         raise InputError(
             f"{table.where(np.argmax(off))}: the lengths {values[off][0]:g} and {anchor:g} are not "
             f"a whole number of classes apart, with class_width {width:g}. Correct the length, "
@@ -259,52 +243,30 @@ def _require_width(table: Table, values: np.ndarray, width: float) -> None:
         )
 
 
-def _own_widths(
-    values: np.ndarray, sample: np.ndarray, occupied: np.ndarray
-) -> tuple[np.ndarray | None, np.ndarray]:
-    """Each row's width, if some samples have coarser classes than the lengths of all suggest.
-
-    Empty classes between theirs would make false modes. Any that are listed take the length of the
-    class that holds them, and the lengths are returned too.
-    """
-    listed = np.unique(values)
-    if len(listed) > MAX_CLASSES:
-        return None, values
-    ranks = pd.Series(np.searchsorted(listed, values)).groupby(sample)
-    grids, finest = {}, float(np.round(np.diff(listed), _DIGITS).min(initial=np.inf))
-    # Among many samples, a few small ones have only even lengths by chance.
-    enough = max(8, 6 + np.log2(ranks.ngroups))
-    for key, rank in ranks:
-        own = np.unique(rank[occupied[rank.index]])
-        steps = np.round(np.diff(listed[own]), _DIGITS)
-        even = len(own) > 3 and _on_grid(steps, steps.min()).all()
-        coarse = even and steps.min() > finest and (np.diff(own) > 1).mean() > 0.5
-        sure = len(own) >= enough or (len(own) > 6 and np.ptp(steps) == 0)
-        if even and (sure or not coarse):
-            grids[key] = float(steps.min()) if coarse else finest, listed[own[0]]
-    if all(step == finest for step, _ in grids.values()):
-        return None, values
-    widths, values = np.full(len(values), finest), values.copy()
-    known = sorted(set(grids.values()), reverse=True)
-    for key, rank in ranks:  # a small sample is on the widest classes that would hold it
-        seen = listed[rank[occupied[rank.index]]]
-        fits = (grid for grid in known if _on_grid(seen - grid[1], grid[0]).all())
-        step, start = grids[key] if key in grids else next(fits, (finest, listed[rank.iloc[0]]))
-        widths[rank.index] = step
-        values[rank.index] = start + step * np.floor(np.round((listed[rank] - start) / step, 6))
-    return widths, values
+def _require_nested(table: Table, middles: np.ndarray, widths: np.ndarray) -> None:
+    """Refuse wide classes that are written under the midpoint of one of their narrow parts."""
+    own = np.unique(middles[widths == widths.min()])
+    fine, width = own[0], np.diff(own).min() if own.size > 1 else widths.min()
+    astride = (widths > width + 1e-9) & on_grid(middles - fine, width)
+    astride &= ~on_grid((widths - width) / 2, width)
+    for row in np.flatnonzero(astride):
+        raise InputError(
+            f"{table.where(row)}: this sample has animals only in steps of {widths[row]:g}, and "
+            f"others in steps of {width:g}. A midpoint such as {middles[row]:g} does not say "
+            "where its wider class starts. Give lower and upper columns."
+        )
 
 
 def _join(
     table: Table, lower: np.ndarray, upper: np.ndarray, width: float | None, sample: np.ndarray
 ) -> Classes:
     """Order the rows' classes, merge those that overlap, and fill gaps at the usual width."""
-    lower, upper = lower.round(_DIGITS), upper.round(_DIGITS)
+    lower, upper = lower.round(DIGITS), upper.round(DIGITS)
     (start, stop), written = np.unique([lower, upper], axis=1, return_inverse=True)
     found: tuple[Finding, ...] = ()
     if (start[1:] < stop[:-1]).any():
         start, stop, found = _merged(table, start, stop, written.ravel(), sample)
-        closed = np.round(stop - start, _DIGITS)[np.isfinite(stop - start)]
+        closed = np.round(stop - start, DIGITS)[np.isfinite(stop - start)]
         width = float(pd.Series(closed).mode()[0])
     if width is None:
         edges = np.union1d(start, stop)
@@ -314,10 +276,10 @@ def _join(
         if len(gaps):
             _require_few(table, np.where(np.isinf(lower), upper, lower), width)
         for i in gaps:
-            if _on_grid(start[i + 1] - stop[i], width):
+            if on_grid(start[i + 1] - stop[i], width):
                 steps = round((start[i + 1] - stop[i]) / width)
                 pieces.append(np.linspace(stop[i], start[i + 1], steps + 1))
-        edges = np.unique(np.round(np.concatenate(pieces), _DIGITS))
+        edges = np.unique(np.round(np.concatenate(pieces), DIGITS))
     require_within(table.source, len(edges) - 1, MAX_CLASSES, "classes", "Use wider classes.")
     return Classes(edges, np.searchsorted(edges, lower, "right") - 1, written.ravel(), found)
 
@@ -344,17 +306,17 @@ def _merged(
             f"{start[i]:g} to {stop[i]:g} in row {table.rows[row]}. Put all samples on classes "
             "that share their bounds."
         )
-    usual = float(pd.Series(spans.round(_DIGITS)).mode().max())
+    usual = float(pd.Series(spans.round(DIGITS)).mode().max())
     # Where only the finer samples have animals, their classes are merged alike.
     anchor = lower[np.isclose(upper - lower, usual)][0]
     narrow = upper - lower < usual - 1e-9
     wide = anchor + np.floor(np.round((lower[narrow] - anchor) / usual, 6)) * usual
     wider = np.array([lower, upper])
     wider[:, narrow] = wide, wide + usual
-    wider = np.unique(wider.round(_DIGITS), axis=1)
+    wider = np.unique(wider.round(DIGITS), axis=1)
     if (wider[0, 1:] >= wider[1, :-1]).all() and (upper[narrow] <= wide + usual + 1e-9).all():
         lower, upper = wider
-    widths = ", ".join(f"{x:g}" for x in np.unique(own.round(_DIGITS))[:6])
+    widths = ", ".join(f"{x:g}" for x in np.unique(own.round(DIGITS))[:6])
     message = (
         f"The samples of {table.source} have different classes ({widths} wide). All were merged "
         f"into the {len(lower)} that they share, mostly {usual:g} wide. No class was split. To "

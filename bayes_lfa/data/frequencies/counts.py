@@ -8,7 +8,7 @@ from bayes_lfa.core.findings import Finding
 from bayes_lfa.data.tables import Table
 from bayes_lfa.data.tables.columns import is_plain_name, numbers_animals
 
-_MOST = 1e30
+MOST_ANIMALS = 1e30
 
 
 def settle_counts(
@@ -57,9 +57,9 @@ def read_counts(table: Table, named: Mapping[str, str]) -> tuple[np.ndarray, np.
     """The animals measured in each row, and the factor by which they are raised."""
     factor = np.ones(len(table))
     if "raising_factor" in named:
-        factor = table.numbers(named["raising_factor"], above=0, at_most=_MOST)
+        factor = table.numbers(named["raising_factor"], above=0, at_most=MOST_ANIMALS)
     if "effort" in named:
-        factor = factor / table.numbers(named["effort"], at_least=1 / _MOST)
+        factor = factor / table.numbers(named["effort"], at_least=1 / MOST_ANIMALS)
     return _measured(table, named), factor
 
 
@@ -72,4 +72,4 @@ def effective_sizes(sample: np.ndarray, measured: np.ndarray, raised: np.ndarray
 def _measured(table: Table, named: Mapping[str, str]) -> np.ndarray:
     if "count" not in named:
         return np.ones(len(table))
-    return table.numbers(named["count"], at_least=0, at_most=_MOST)
+    return table.numbers(named["count"], at_least=0, at_most=MOST_ANIMALS)

@@ -11,6 +11,7 @@ from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.data.frequencies import wide
 from bayes_lfa.data.frequencies.counts import settle_counts
+from bayes_lfa.data.frequencies.labels import without_words
 from bayes_lfa.data.tables import Table
 from bayes_lfa.data.tables.columns import (
     categories,
@@ -20,7 +21,8 @@ from bayes_lfa.data.tables.columns import (
     with_corner_read,
 )
 from bayes_lfa.data.tables.dates import TIME_COLUMNS, used_times
-from bayes_lfa.data.tables.spelling import column_key, is_word
+from bayes_lfa.data.tables.spelling import column_key, is_number, is_word
+from bayes_lfa.data.tables.units import LENGTH, Stated, stated_unit, unit_columns
 
 _ROLES = (
     *("length", "lower", "upper", "class_width", "count", "raising_factor"),
@@ -38,6 +40,7 @@ class Layout:
     summed: list[str]
     unused: list[str]
     findings: list[Finding]
+    length_unit: Stated | None
 
 
 def find_layout(
@@ -59,7 +62,7 @@ def find_layout(
         table = with_corner_read(table)
     skip = [*summed, *ignored]
     named = name_columns(table, _ROLES, columns, skip=skip, on_request=["effort"])
-    spoken_for = [*skip, *used]
+    spoken_for = [*skip, *used, *unit_columns(table, LENGTH)]
     if "survey" in named and len(categories(table, named["survey"])[1]) == 1:
         spoken_for += [] if "survey" in (columns or ()) else [named.pop("survey")]
     named = {k: v for k, v in named.items() if k not in TIME_COLUMNS} | used_times(named)
@@ -78,7 +81,24 @@ def find_layout(
     if "count" not in named and tallied:
         hint = " If each row is one animal, set length_is to 'individual'."
         raise _no_column(table, "count", unused, hint)
-    return table, Layout(named, summed, unused, [*found, *noticed, *doubts])
+    sizes = [named[role] for role in ("length", "lower", "upper") if role in named]
+    cells = table.distinct(sizes[0])[1]
+    worded = [cell for cell in cells if isinstance(cell, str) and not is_number(cell)]
+    unit = stated_unit(table, sizes, LENGTH, worded)
+    if worded:
+        table, named = _bare_classes(table, named, sizes[0])
+    return table, Layout(named, summed, unused, [*found, *noticed, *doubts], unit)
+
+
+def _bare_classes(table: Table, named: dict[str, str], name: str) -> tuple[Table, dict[str, str]]:
+    """Classes such as ``Size_10`` lose their words, and ``f10`` and ``m10`` give the stage."""
+    index, cells = table.distinct(name)
+    labels = [without_words(cell) if isinstance(cell, str) else None for cell in cells]
+    sexes = np.array([label.sex if label else "" for label in labels], object)
+    table = table.with_cells(name, [x.bare if x else c for x, c in zip(labels, cells, strict=True)])
+    if set(sexes) != {"female", "male"} or "stage" in named:
+        return table, named
+    return table.with_column("stage", sexes[index]), named | {"stage": "stage"}
 
 
 def check_unused(table: Table, layout: Layout, sample: np.ndarray, raised: bool) -> list[Finding]:

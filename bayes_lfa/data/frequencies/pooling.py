@@ -11,8 +11,9 @@ import xarray as xr
 from bayes_lfa.core.calendar import Calendar, checked_calendar
 from bayes_lfa.core.errors import InputError, require_choice, require_number, spans
 from bayes_lfa.core.findings import Finding, announce
+from bayes_lfa.data.frequencies.open_ends import with_classes
 from bayes_lfa.data.frequencies.reader import Raised, Unraised, read_lengths
-from bayes_lfa.data.lengths import LengthData, label_counts
+from bayes_lfa.data.lengths import LengthData
 from bayes_lfa.data.tables import Source, Table, read_columns, read_table
 from bayes_lfa.data.tables.columns import (
     name_columns,
@@ -25,6 +26,7 @@ from bayes_lfa.data.tables.columns import (
 )
 from bayes_lfa.data.tables.dates import TIME_COLUMNS, Times, row_times
 from bayes_lfa.data.tables.spelling import column_key
+from bayes_lfa.data.tables.years import read_years
 
 PER_SAMPLE, PER_GROUP = 500, 50
 
@@ -105,9 +107,7 @@ def regroup(data: LengthData, width: float) -> LengthData:
     if np.isfinite(edges).sum() < 3:
         raise InputError(f"width is {width:g}, which leaves too few classes. Give a smaller one.")
     member = np.digitize(data.counts["length"].values, edges)[:, None] == np.arange(1, edges.size)
-    merged = label_counts(data.counts.values @ member, edges, data.counts["year"], data.stages)
-    of_sample = {name: c for name, c in data.counts.coords.items() if c.dims == ("sample",)}
-    return replace(data, counts=merged.assign_coords(of_sample).assign_attrs(data.counts.attrs))
+    return with_classes(data, data.counts.values @ member, edges)
 
 
 def pool_hauls(
@@ -159,7 +159,8 @@ def pool_hauls(
         ]
     keys = ["haul", *["year"] * (measured.has("year") and tows.has("year"))]
     names, of_rows = (
-        pd.MultiIndex.from_arrays([x.text(k) for k in keys]) for x in (tows, measured)
+        pd.MultiIndex.from_arrays([read_years(x, k) if k == "year" else x.text(k) for k in keys])
+        for x in (tows, measured)
     )
     tows.refuse("haul", names.duplicated(), "Give each haul its own name, or both tables a year.")
     free = other_columns(measured, [*map(measured.header, keys), *reading["ignore"]])

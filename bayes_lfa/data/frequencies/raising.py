@@ -20,10 +20,11 @@ from bayes_lfa.data.tables.columns import (
     other_columns,
     stated_columns,
     unused_columns,
-    weight_unit,
 )
-from bayes_lfa.data.tables.dates import PERIODS, TIME_COLUMNS, Times, period_number, row_times
-from bayes_lfa.data.tables.spelling import column_key, normalize_name
+from bayes_lfa.data.tables.dates import PERIODS, TIME_COLUMNS, Times, row_times
+from bayes_lfa.data.tables.spelling import column_key, normalize_name, period_number
+from bayes_lfa.data.tables.units import WEIGHT, stated_unit
+from bayes_lfa.data.tables.years import read_years
 
 _NAMED = 10  # strata named in one message
 _WEIGHTS = ("weight", "mean_weight", "sample_weight")
@@ -121,12 +122,10 @@ def raise_catch(
 
 
 def _require_one_unit(weights: list[tuple[Table, str]]) -> None:
-    headers = [table.header(name) for table, name in weights]
-    units = {unit: header for header in headers if (unit := weight_unit(header))}
+    units = dict(filter(None, (stated_unit(table, [name], WEIGHT) for table, name in weights)))
     if len(units) > 1:
-        raise InputError(
-            f"{' and '.join(units.values())} are in different units. Give all weights in one."
-        )
+        listed = ", and ".join(f"{place} is in {unit}" for unit, place in units.items())
+        raise InputError(f"The weights are in different units: {listed}. Give all in one.")
 
 
 def _unread(
@@ -172,7 +171,7 @@ def _plain_years(table: Table, calendar: Calendar | None) -> bool:
 
 def _unique(table: Table, keys: list[str], calendar: Calendar | None) -> pd.MultiIndex:
     if _plain_years(table, calendar):
-        year = table.numbers("year", whole=True)
+        year = read_years(table, "year")
     else:
         table.distinct("date" if table.has("date") else "year")  # Refuses a table with neither.
         year = row_times(table, calendar).year

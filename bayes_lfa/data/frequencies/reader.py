@@ -26,6 +26,7 @@ from bayes_lfa.data.tables import Source, Table, read_table
 from bayes_lfa.data.tables.columns import categories, names_of, select_rows
 from bayes_lfa.data.tables.dates import Times, in_season, months_or_quarters
 from bayes_lfa.data.tables.spelling import column_key, normalize_name
+from bayes_lfa.data.tables.units import LENGTH, NUMBER, stated_unit, units_in
 
 
 class Raised(NamedTuple):
@@ -124,9 +125,10 @@ def read_lengths(
     other numbers decide what ``1,234`` and ``1.234`` mean, or else the file is refused; in a
     comma-separated file a point is a decimal point. An empty cell, ``NA``, ``N/A``, ``NaN``,
     ``NULL``, ``-`` and ``.`` are missing. Headers may be in any case, R's ``X1999``, or ``2005/06``
-    for 2005. Titles, empty rows, repeated headers, totals, a row of units and notes at the foot are
-    skipped. Of a workbook, the one sheet with numbers is read, and a formula's saved value. Old
-    .xls files, subtotals and dates left as serial numbers are refused.
+    for 2005. Titles, empty rows, repeated headers, totals and notes at the foot are skipped, but a
+    unit in them counts, as does a row of units. Of a workbook, the one sheet with numbers is read,
+    with a formula's saved value, and a merged label in each of its rows. Old .xls files, subtotals
+    and dates left as serial numbers are refused.
 
     **Columns.** ``count`` may be called ``number`` or ``freq``, or with a notice ``n``,
     ``HLNoAtLngt`` and the like; ``raising_factor`` may be ``SubFactor``. Headers such as
@@ -259,6 +261,9 @@ def read_lengths(
         labelled = labelled.assign_coords(survey_name=("sample", kept["survey"].to_numpy(str)))
     dated_by = dated_by or times.dated_by
     labelled.attrs = calendar_attrs(calendar) | ({"dated_by": dated_by} if dated_by else {})
+    as_counted = "count" in layout.named and not raiser and (factor == 1).all()
+    if as_counted and (stated := stated_unit(table, [layout.named["count"]], NUMBER)):
+        labelled.attrs["units"] = stated.unit
     announce(found)
     return LengthData(labelled, length_unit, table.source, (*earlier, *table.findings, *found))
 
@@ -334,8 +339,13 @@ def _check_header(
     place = f"the column {header!r} of {table.source}"
     if len(point := words & {"lower", "mid", "upper"}) == 1:
         _agree("length_is", length_is, point.pop(), place)
-    unit = words & {"mm", "cm"}
-    return _agree("length_unit", length_unit, unit.pop() if len(unit) == 1 else None, place)
+    if layout.length_unit is None:
+        return None if length_unit is None else normalize_name(length_unit)
+    # The user's own word, such as "mm CL", may say more than the file's.
+    unit, place = layout.length_unit
+    if length_unit is not None and units_in(length_unit, LENGTH) == [unit]:
+        return normalize_name(length_unit)
+    return _agree("length_unit", length_unit, unit, place)
 
 
 def _read_classes(
@@ -350,7 +360,7 @@ def _read_classes(
     named, sample = layout.named, groups[1]
     if length_is == "individual":
         assert not isinstance(width, str)
-        return grouping.group_individuals(table, named.get("length", "length"), width)
+        return grouping.group_individuals(table, named.get("length", "length"), width, groups[0])
     bounds = [side for side in ("lower", "upper") if side in named]
     if len(bounds) == 2:
         lower, upper = (table.numbers(named[side], allow_infinite=True) for side in bounds)

@@ -13,21 +13,19 @@ from bayes_lfa.biology.size import WeightCurve, WeightCurves
 from bayes_lfa.core.calendar import Calendar
 from bayes_lfa.core.errors import InputError, require_choice, spans
 from bayes_lfa.core.findings import Finding, announce
+from bayes_lfa.data.frequencies.open_ends import class_weights, tail_of
 from bayes_lfa.data.lengths import LengthData
 from bayes_lfa.data.tables import Source, Table, read_table
-from bayes_lfa.data.tables.columns import (
-    header_words,
-    name_columns,
-    other_columns,
-    unused_columns,
-    weight_unit,
-)
+from bayes_lfa.data.tables.columns import name_columns, other_columns, unused_columns
 from bayes_lfa.data.tables.dates import TIME_COLUMNS, row_times, used_times
-from bayes_lfa.data.tables.spelling import column_key
+from bayes_lfa.data.tables.spelling import column_key, header_words
+from bayes_lfa.data.tables.units import WEIGHT, stated_unit, unit_columns, units_in
+from bayes_lfa.data.tables.years import with_year_column
 
 GRAMS = {"g": 1.0, "kg": 1e3, "t": 1e6, "tonnes": 1e6}
 ANIMALS = {"animals": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
 YEARS_BEFORE = 3  # further back from the first lengths, a borrowed age structure would set F
+NOTABLE = 0.05  # of the weight, in an open class
 _NAMES = ("landings", "weight", "catch")
 
 
@@ -42,7 +40,8 @@ def raise_to_weight(
     """Numbers landed by length, from the shape of the lengths and the weight landed.
 
     Each year's counts ``n`` are multiplied by its landings over ``sum(n a L^b)``. A year that has
-    landings and no lengths is remembered, and `catch_at_age` fills it in.
+    landings and no lengths is remembered, and `catch_at_age` fills it in. An open end class is
+    weighed as if the classes beside it carried on, and `catch_at_age` corrects the top one.
 
     Parameters
     ----------
@@ -53,7 +52,7 @@ def raise_to_weight(
     weight_at_length
         ``a``, ``b`` and ``unit`` (``"g"`` or ``"kg"``) of ``W = a L^b``, perhaps for each sex.
     landings_unit
-        ``"t"``, ``"kg"`` or ``"g"``. A header such as ``landings_kg`` must agree.
+        ``"t"``, ``"kg"`` or ``"g"``. A unit in the table's header, title or cells must agree.
     number_unit
         ``"animals"``, ``"thousands"``, ``"millions"`` or ``"billions"``. By default, the one that
         gives biomass in tonnes.
@@ -65,8 +64,8 @@ def raise_to_weight(
     require_choice("landings_unit", landings_unit, GRAMS)
     number_unit = number_unit or {"g": "millions", "kg": "thousands"}[curve.unit]
     require_choice("To raise lengths to a weight, number_unit", number_unit, ANIMALS)
-    table = read_table(landings)
-    (totals, part, unused), source = _totals(table, lengths, landings_unit), table.source
+    table = with_year_column(read_table(landings))
+    (totals, part, months, unused), source = _totals(table, lengths, landings_unit), table.source
     totals["weight"] *= GRAMS[landings_unit] / GRAMS[curve.unit] / ANIMALS[number_unit]
 
     counts, found = lengths.counts, [*unused, *_equal_samples(lengths.counts, part, source)]
@@ -83,11 +82,12 @@ def raise_to_weight(
             "lengths. Each takes the year's nearest sample, with an error to match."
         )
         found.append(Finding("lengths_borrowed", message))
-    each = curve.at_lengths(counts["stage"].values, counts["length"].values, lengths.source)
-    weight = (counts * each).sum(["stage", "length"])
-    factor = landed[part] / np.bincount(part, weight.values)[part]
+    each = class_weights(lengths, curve, lengths.source)
+    weight = (counts.values * each).sum((1, 2))
+    factor = landed[part] / np.bincount(part, weight)[part]
     counts = counts.copy(data=counts.values * factor[:, None, None])
     counts = counts.sortby(["year", "time_of_year"]).assign_coords(sample=np.arange(part.size))
+    found += _open_classes(lengths, counts.values * each)
 
     years = lacking[~in_sampled_year].groupby("year")["weight"].sum()
     early = years.index < int(counts["year"].min()) - YEARS_BEFORE
@@ -98,10 +98,56 @@ def raise_to_weight(
             "change no later year, and their own F would be a guess."
         )
         found.append(Finding("early_landings_left_out", message))
-    unsampled = {"curve": curve.settings(), "years": years[~early].reset_index().values.tolist()}
+    unsampled: dict[str, Any] = {
+        "curve": curve.settings(),
+        "years": years[~early].reset_index().values.tolist(),
+    }
+    if np.isinf(lengths.edges[-1]):
+        top = dict(zip(lengths.stages, each[:, -1].tolist(), strict=True))
+        unsampled["open"] = {"from": lengths.edges[-2], "weight": top, "months": months}
     counts.attrs = lengths.counts.attrs | {"units": number_unit, "unsampled": json.dumps(unsampled)}
     announce(found)
     return replace(lengths, counts=counts, findings=(*lengths.findings, *table.findings, *found))
+
+
+def _open_classes(lengths: LengthData, weight: np.ndarray) -> list[Finding]:
+    found, edges = [], lengths.edges
+    for end, label in ((0, f"under {edges[1]:g}"), (-1, f"{edges[-2]:g}+")):
+        tail, share = tail_of(lengths, upper=bool(end)), weight[..., end].sum() / weight.sum()
+        if tail is not None and share > NOTABLE:
+            mean = np.average(tail.shares @ tail.middles, weights=weight[..., end].sum(0))
+            message = (
+                f"The open class {label} of {lengths.source} holds {share:.0%} of the weight. Its "
+                f"mean length was taken as {mean:.3g}, from the classes beside it"
+                f"{', until the survey is fitted' * bool(end)}. Give its lengths if you have them."
+            )
+            found.append(Finding("classes_filled", message))
+    return found
+
+
+def weighed_again(landings: LengthData, middles: np.ndarray, shares: np.ndarray) -> LengthData:
+    """Numbers that still weigh what was landed, now that the open top class has these lengths.
+
+    `shares` is by sample, stage and `middles`. Numbers that were not raised to a weight stay.
+    """
+    counts = landings.counts
+    top = json.loads(counts.attrs.get("unsampled", "{}")).get("open")
+    if top is None or top["from"] != landings.edges[-2]:
+        return landings
+    curves, stages = raised_with(landings), np.array(landings.stages)
+    each = class_weights(landings, curves, landings.source)
+    each[:, -1] = [top["weight"][stage] for stage in stages]
+    before = (counts.values * each).sum((1, 2))
+    held = (shares * curves.at_lengths(stages, middles, landings.source)).sum(-1)
+    after = before + (counts.values[..., -1] * (held - each[:, -1])).sum(1)
+    times = counts["year"].values, counts["time_of_year"].values
+    part = _periods(*times, landings.calendar or Calendar(), top["months"]).factorize()[0]
+    factor = (np.bincount(part, before) / np.bincount(part, after).clip(min=1e-300))[part]
+    return replace(landings, counts=counts.copy(data=counts.values * factor[:, None, None]))
+
+
+def _periods(year: np.ndarray, time: np.ndarray, calendar: Calendar, months: int) -> pd.MultiIndex:
+    return pd.MultiIndex.from_arrays([year, calendar.month_of(year, np.nan_to_num(time)) // months])
 
 
 def raised_with(landings: LengthData) -> WeightCurves:
@@ -119,11 +165,11 @@ def unsampled_years(landings: LengthData) -> dict[int, float]:
 
 def _totals(
     table: Table, lengths: LengthData, unit: str
-) -> tuple[pd.DataFrame, np.ndarray, list[Finding]]:
-    """The landings by year and period, each sample's row among them, and any unused columns."""
+) -> tuple[pd.DataFrame, np.ndarray, int, list[Finding]]:
+    """The landings by period, each sample's row among them, a period's months, and notices."""
     calendar, dated = lengths.calendar or Calendar(), used_times(name_columns(table, TIME_COLUMNS))
     years = table.header(dated.get("year", "year"))
-    others = other_columns(table, dated.values())
+    others = other_columns(table, [*dated.values(), *unit_columns(table, WEIGHT)])
     plain = [name for name in others if column_key(name) in _NAMES]
     named = plain or list(filter(_says_weight, others)) or others
     if len(named) != 1:
@@ -131,13 +177,11 @@ def _totals(
             f"{table.source} has the columns {', '.join(table.columns[:30])}. Give year and one "
             "column of weights, called landings."
         )
-    if (stated := weight_unit(named[0])) and GRAMS.get(stated) != GRAMS[unit]:
-        remedy = (
-            f"Set landings_unit to {stated!r}" if stated in GRAMS else "Give them in t, kg or g"
-        )
+    if (stated := stated_unit(table, named, WEIGHT)) and GRAMS.get(stated.unit) != GRAMS[unit]:
+        remedy = f"Set landings_unit to {stated.unit!r}"
         raise InputError(
-            f"landings_unit is {unit!r}, but the column {named[0]!r} of {table.source} is in "
-            f"{stated}. {remedy}, or correct the header."
+            f"landings_unit is {unit!r}, but {stated.place} is in {stated.unit}. "
+            f"{remedy if stated.unit in GRAMS else 'Give them in t, kg or g'}, or correct the file."
         )
     times = row_times(table, calendar)
     months = {"month": 1, "quarter": 3}.get(times.dated_by, 12)
@@ -147,35 +191,30 @@ def _totals(
             f"{table.source} is by {times.dated_by}, and {lengths.source} has no dates. Date the "
             "lengths, or give the landings by year."
         )
-
-    def periods(year: np.ndarray, time: np.ndarray) -> pd.MultiIndex:
-        return pd.MultiIndex.from_arrays(
-            [year, calendar.month_of(year, np.nan_to_num(time)) // months]
-        )
-
-    keys = periods(times.year, times.time)
+    keys = _periods(times.year, times.time, calendar, months)
     table.refuse(years, keys.duplicated(), "An earlier row has the same period. Add them up.")
-    part = keys.get_indexer(periods(year, time))
+    part = keys.get_indexer(_periods(year, time, calendar, months))
     if (part < 0).any():
         raise InputError(
             f"{lengths.source} has lengths in {spans(year[part < 0])} for which {table.source} has "
             "no landings. Add those, or 0 if there were none."
         )
     weight = table.numbers(named[0], at_least=0)
-    unused = unused_columns(table, other_columns(table, [*dated.values(), *named]), "Remove it")
+    unused = unused_columns(table, [x for x in others if x not in named], "Remove it")
     if not _says_weight(named[0]) and column_key(named[0]) != "value":
         message = (
             f"{table.source}: {named[0]} was read as the weight landed, in {unit}. If it is, call "
             "it landings."
         )
         unused.append(Finding("column_assumed", message))
-    return pd.DataFrame({"year": times.year, "time": times.time, "weight": weight}), part, unused
+    totals = pd.DataFrame({"year": times.year, "time": times.time, "weight": weight})
+    return totals, part, months, unused
 
 
 def _says_weight(header: str) -> bool:
     """Whether it has no word but ours and a unit, as ``landings_t`` and ``tonnes``."""
     words = header_words(header)
-    return bool(words) and all(word in (*_NAMES, "in") or weight_unit(word) for word in words)
+    return bool(words) and all(word in (*_NAMES, "in") or units_in(word, WEIGHT) for word in words)
 
 
 def _equal_samples(counts: xr.DataArray, part: np.ndarray, source: str) -> list[Finding]:

@@ -8,7 +8,8 @@ import numpy as np
 
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import Finding
-from bayes_lfa.data.frequencies.classes import is_label
+from bayes_lfa.data.frequencies.counts import MOST_ANIMALS
+from bayes_lfa.data.frequencies.labels import without_words
 from bayes_lfa.data.tables import Table
 from bayes_lfa.data.tables.columns import unused_columns
 from bayes_lfa.data.tables.dates import (
@@ -16,16 +17,16 @@ from bayes_lfa.data.tables.dates import (
     TIME_COLUMNS,
     parse_dates,
     period_columns,
-    period_number,
     time_columns,
 )
-from bayes_lfa.data.tables.spelling import is_missing, is_number, is_total, normalize_name
-
-# Such as 20, X20, L20, len_20, 20cm, or Stock Synthesis's f20 and m20.
-_CLASS = re.compile(r"(?:(f|m)|x|l|len|length|bin|cl)?[ _.]?([\d<>\[(≤≥].*?) ?([mc]m)?")
-_SEXES = {"f": "female", "m": "male"}
-_MOST = 1e30
-_YEAR = r"(1[89]|2[01])\d\d(\d{4})?"
+from bayes_lfa.data.tables.spelling import (
+    is_missing,
+    is_number,
+    is_total,
+    normalize_name,
+    period_number,
+)
+from bayes_lfa.data.tables.years import are_years, is_split, years_of
 
 
 def with_header(
@@ -35,7 +36,7 @@ def with_header(
     first = table.columns
     framed = table.source == "the data frame"
     numbered = framed and first[0] == "" and np.array_equal(table.rows, np.arange(len(table)))
-    if numbered and all(is_number(x) and not re.fullmatch(_YEAR, x) for x in first[1:]):
+    if numbered and all(is_number(x) and not _is_time(x) for x in first[1:]):
         table, first = table.without([""]), first[1:]
     if first == [str(j) for j in range(len(first))] and framed:
         row: list[str] = []  # pandas numbers the columns of a table that has no header
@@ -68,14 +69,19 @@ def with_header(
     return table, {ours: ours for ours in given.values()}, [Finding("no_header", message)]
 
 
+def _is_time(header: str) -> bool:
+    """Whether a number is a year, or a date such as 20190614."""
+    return are_years([header[:4] if re.fullmatch(r"\d{8}", header) else header])
+
+
 def _are_years(table: Table) -> bool:
     """Whether the headers are years, and not lengths of about 2,000 like those below them."""
-    if not all(re.fullmatch(_YEAR, name) for name in table.columns):
+    if not all(map(_is_time, table.columns)):
         return False
     if len(table.columns) > 1:
         return True
     below = table.numbers(table.columns[0], allow_missing=True)
-    return bool(np.nanmax(below) < 0.7 * float(table.columns[0]))
+    return bool(np.nanmax(below) < 0.7 * years_of(table.columns)[0])
 
 
 def made_long(
@@ -83,11 +89,9 @@ def made_long(
 ) -> tuple[Table, dict[str, str], list[str], list[Finding]]:
     """The table with a row for each of its counts, its names, the columns done with, notices."""
     sized, dated = {"length", "lower", "upper"} & set(named), set(named) & set(TIME_COLUMNS)
-    classes = {name: m for name in free if (m := _CLASS.fullmatch(normalize_name(name)))}
-    classes = {name: m for name, m in classes.items() if is_number(m[2]) or is_label(m[2])}
+    classes = [name for name in free if without_words(name)]
     if not sized and len(classes) > 1 and (dated or "sample" in named):
-        units = {m[3] for m in classes.values()} - {None}
-        across, heading, name = list(classes), "length", "count"
+        across, heading, name = classes, "length", "count"
         named = {ours: theirs for ours, theirs in named.items() if ours != "count"}
         _require_headed(table, free, across)
     elif sized and not {"count", "stage"} & set(named) and len(sexes := _stages_across(free)) > 1:
@@ -117,17 +121,10 @@ def made_long(
     # The table may have a column of that name too, such as the number measured in each sample.
     own = f"{name} across" if table.has(name) else name
     long = table.melted(across, heading, own, values)
-    named = named | {heading: heading, name: own}
-    if heading == "length":
-        parts = [classes[header] for header in np.repeat(across, len(table))]
-        named["length"] = f"length ({units.pop()})" if len(units) == 1 else "length"
-        long = long.without(["length"]).with_column(
-            named["length"], np.array([m[2] for m in parts], object)
-        )
-        if {m[1] for m in parts} == set(_SEXES) and "stage" not in named:
-            long = long.with_column("stage", np.array([_SEXES[m[1]] for m in parts], object))
-            named = named | {"stage": "stage"}
-    return long, named, totals, found
+    # The units under the columns across are those of their values.
+    units = dict.fromkeys(table.units[x] for x in across if x in table.units)
+    long = replace(long, units={**table.units, own: " ".join(units)})
+    return long, named | {heading: heading, name: own}, totals, found
 
 
 def _times_across(table: Table, free: list[str], dated: set[str]) -> tuple[str, list[str]]:
@@ -148,7 +145,8 @@ def _times_across(table: Table, free: list[str], dated: set[str]) -> tuple[str, 
         _require_dates(table, across)
         return heading, across
     order = np.array([period_number(name, PERIODS[heading]) for name in across])
-    if dated and order[-1] < order[0] and (np.diff(order) < 0).sum() == 1:
+    split = table.has("year") and all(map(is_split, table.distinct("year")[1]))
+    if dated and not split and order[-1] < order[0] and (np.diff(order) < 0).sum() == 1:
         raise InputError(
             f"{table.source} runs from {across[0]} to {across[-1]}, so a row may span two years. "
             "If all are in the row's year, put the columns in the calendar's order. If not, give "
@@ -175,8 +173,10 @@ def _require_headed(table: Table, free: list[str], across: list[str]) -> None:
 
 
 def _require_dates(table: Table, across: list[str]) -> None:
-    places = [f"{table.source}, column {name!r}" for name in across]
-    dates = list(map(tuple, parse_dates(across, None, places.__getitem__, settle=False).T))
+    parsed = table.parsed_headers(
+        across, lambda x, where: parse_dates(x, None, where, settle=False)
+    )
+    dates = list(map(tuple, parsed.T))
     for j in (j for j, date in enumerate(dates) if dates.index(date) < j):
         raise InputError(
             f"{table.source}: the columns {across[dates.index(dates[j])]!r} and {across[j]!r} are "
@@ -186,7 +186,10 @@ def _require_dates(table: Table, across: list[str]) -> None:
 
 def _counts(table: Table, across: list[str]) -> tuple[np.ndarray, list[Finding]]:
     animals = np.array(
-        [table.numbers(name, allow_missing=True, at_least=0, at_most=_MOST) for name in across]
+        [
+            table.numbers(name, allow_missing=True, at_least=0, at_most=MOST_ANIMALS)
+            for name in across
+        ]
     )
     blank = np.isnan(animals) & (animals > 0).any(axis=1, keepdims=True)
     if not blank.any():

@@ -17,7 +17,7 @@ from bayes_lfa.data.indices.tuning_file import read_fleets
 from bayes_lfa.data.limits import MAX_INDICES, require_within
 from bayes_lfa.data.tables import Source, read_table
 from bayes_lfa.data.tables.columns import names_of, select_rows
-from bayes_lfa.data.tables.dates import require_years
+from bayes_lfa.data.tables.years import require_years
 
 Breaks = Sequence[int] | Mapping[str, Sequence[int]]
 _PER_CENT = 3  # a typical CV above this was written in per cent

@@ -15,7 +15,6 @@ from bayes_lfa.data.indices.coords import KINDS
 from bayes_lfa.data.limits import MAX_AGE, MAX_ROWS, require_within
 from bayes_lfa.data.tables import Table
 from bayes_lfa.data.tables.columns import (
-    header_words,
     name_columns,
     other_columns,
     require_header,
@@ -24,18 +23,19 @@ from bayes_lfa.data.tables.columns import (
 )
 from bayes_lfa.data.tables.dates import (
     TIME_COLUMNS,
-    header_years,
     row_times,
     time_columns,
     used_times,
 )
 from bayes_lfa.data.tables.spelling import (
     column_key,
+    header_words,
     is_missing,
     is_total,
     is_word,
     normalize_name,
 )
+from bayes_lfa.data.tables.years import parse_years, with_year_column
 
 ABOUT = {"min_age": MAX_AGE, "max_age": MAX_AGE, "time_of_year": 1}
 BY_YEAR = ("cv", "index_weight", "q_from")
@@ -69,6 +69,8 @@ def read_records(
     """Records of ``name``, ``year``, ``value``, ``row`` and what is known of each series."""
     require_header(table)
     table = table if columns else with_corner_read(table)
+    if not columns and not any(re.match(r"[Xx]?\d", name) for name in table.columns):
+        table = with_year_column(table)
     named, skip = _roles(table, columns, ignored), [*ignored, *selected]
     rest, rows = other_columns(table, [*named.values(), *skip]), _described(table, named, calendar)
     by_age = []
@@ -78,7 +80,7 @@ def read_records(
     require_within(table.source, len(across) * len(table), MAX_ROWS, "values", "Split the table.")
     effort, found = _effort(table, named, across, bool(by_age), "effort" in (columns or ()))
     label = table.text(named["name"]) if "name" in named else np.full(len(table), "", object)
-    years = None if "year" in rows else header_years(table, across)
+    years = None if "year" in rows else table.parsed_headers(across, parse_years)
     ages = _ages(table, named, by_age)
     parts, used, gaps = [], [*named.values(), *across], 0
     for j, column in enumerate(across):
@@ -145,6 +147,8 @@ def _described(table: Table, named: Mapping[str, str], calendar: Calendar | None
             rows[coord] = table.numbers(
                 named[coord], allow_missing=True, at_least=0, at_most=most, whole=most == MAX_AGE
             )
+    if "cv" in named and "%" in table.units.get(named["cv"], ""):
+        rows["cv"] /= 100
     if "survey" in named:
         rows["survey"] = table.text(named["survey"], allow_missing=True)
     if "kind" in named:
@@ -201,17 +205,11 @@ def _across(table: Table, named: dict[str, str], rest: list[str], dated: bool) -
     return across
 
 
-def _ages(
-    table: Table, named: Mapping[str, str], by_age: list[str]
-) -> tuple[np.ndarray, np.ndarray] | None:
+def _ages(table: Table, named: Mapping[str, str], by_age: list[str]) -> np.ndarray | None:
     """The ages, and which are plus groups: of the columns `by_age`, or else of the rows."""
     if by_age:
-        return parse_ages(by_age, lambda i: f"{table.source}, column {by_age[i]!r}")
-    if "age" not in named:
-        return None
-    index, cells = table.distinct(named["age"])
-    ages, plus = parse_ages(cells, lambda i: table.where(np.argmax(index == i)))
-    return ages[index], plus[index]
+        return table.parsed_headers(by_age, parse_ages)
+    return table.parsed(named["age"], parse_ages) if "age" in named else None
 
 
 def _effort(

@@ -11,6 +11,7 @@ from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,8 @@ from bayes_lfa.data.tables.spelling import Cell, is_word, normalize_name
 from bayes_lfa.data.tables.text import FilePath, decode, read_bytes
 
 _SMALLER = "Keep only the rows and columns that are needed, or group the lengths first."
+_PADDED = 100  # a longer row may end in cells that were only formatted
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,8 @@ class Grid:
     """Cells as `codes` into `cells`, so that each distinct spelling is stored and parsed once.
 
     Code 0 is the empty cell. `widths` is the number of cells written in each row, and `delimiter`
-    is empty where there is none.
+    is empty where there is none. `merged` has the first row, last row and column of each of a
+    workbook's cells that spans rows, counted from 0.
     """
 
     codes: np.ndarray
@@ -37,6 +41,7 @@ class Grid:
     widths: np.ndarray
     delimiter: str = ""
     findings: tuple[Finding, ...] = ()
+    merged: Sequence[tuple[int, int, int]] = ()
 
 
 def file_grid(path: FilePath, sheet: str | None, encoding: str | None) -> Grid:
@@ -104,6 +109,9 @@ def collect(rows: Iterable[Sequence[Cell]], source: str) -> Grid:
     flat, counts = array("i"), array("i")
     widest, look_up = 0, code_of.__getitem__
     for row in rows:
+        if len(row) > max(widest, _PADDED) and row[-1] == "":
+            filled = next((j for j in range(len(row), 0, -1) if row[j - 1] != ""), 0)
+            row = row[: max(filled, widest)]
         counts.append(len(row))
         if len(row) > widest or not len(counts) % 4096:
             widest = max(widest, len(row))
@@ -189,7 +197,7 @@ def _workbook_grid(raw: bytes, source: str, sheet: str | None) -> Grid:
                 if sheet is None or normalize_name(page.title) == normalize_name(sheet):
                     page.reset_dimensions()  # Some programs record the wrong size.
                     rows = ([to_cell(value) for value in row] for row in page.values)
-                    grids[page.title] = collect(rows, source)
+                    grids[page.title] = replace(collect(rows, source), merged=_merged(page))
     except InputError:
         raise
     except Exception as error:  # A damaged workbook can fail in any of several libraries.
@@ -205,6 +213,15 @@ def _workbook_grid(raw: bytes, source: str, sheet: str | None) -> Grid:
             f"sheet={tables[0]!r}, or save it as a file of its own."
         )
     return grids[tables[0]]
+
+
+def _merged(page: Any) -> list[tuple[int, int, int]]:
+    """openpyxl lists merged cells only if it holds the whole sheet in memory, cell by cell."""
+    from openpyxl.utils import range_boundaries
+
+    with page._get_source() as xml:
+        spans = [range_boundaries(x.decode()) for x in _MERGED.findall(xml.read())]
+    return [(top - 1, end - 1, left - 1) for left, top, _, end in spans if end > top]
 
 
 def _has_numbers(grid: Grid) -> bool:

@@ -9,9 +9,12 @@ import numpy as np
 
 from bayes_lfa.core.errors import InputError, require_choice, suggest
 from bayes_lfa.core.findings import Finding, announce
+from bayes_lfa.data.limits import MAX_YEARS
 from bayes_lfa.data.tables.reader import Source, read_table
 from bayes_lfa.data.tables.spelling import code_name, column_key, is_number, is_total
 from bayes_lfa.data.tables.table import Table
+from bayes_lfa.data.tables.units import is_unit
+from bayes_lfa.data.tables.years import YEAR_NAME, are_years, years_of
 
 # A role is found under its own name, unless it is listed here.
 _NAMES = {
@@ -26,19 +29,14 @@ _ALSO = {
     "length": r"lengths|lngt_?class?",
     "count": r"n|nos?\.?|num|tally|qty|(n|no|num|number|count)[_.]?(of[_.]?)?"
     r"(fish|animals|ind\w*|measured|at_?length)|(hl|ca)noatlngt|noatalk|尾数|個体数",
-    "year": r"years|#?_?yr|年度?",
+    "year": YEAR_NAME,
     "value": r"data",
     "month": r"months|月",
     "quarter": r"qtr",
     "age": r"ages|agerings|年齢",
 }
-_UNITS = {
-    "kg": re.compile(r"kgs?|kilos?|kilograms?"),
-    "g": re.compile(r"g|grams?"),
-    "t": re.compile(r"m?t|tonnes?|tons?|トン"),
-    "kt": re.compile(r"kt|kilotonnes?"),
-    "lb": re.compile(r"lbs?|pounds?"),
-}
+# These may have a unit after their name, which their readers look at.
+_MEASURED = ("count", "lower", "upper", "weight", "mean_weight", "sample_weight")
 _IGNORE = "Say what each is with columns, or list it in ignore"
 
 
@@ -70,10 +68,12 @@ def name_columns(
     for both in set(named.values()) & set(skipped):
         raise InputError(f"{both!r} is in columns, and in sum_over or ignore. Remove it from one.")
     free = [name for name in table.columns if name not in (*named.values(), *skipped)]
-    for patterns in ({role: _pattern(role) for role in roles}, _ALSO):
+    own = {role: _pattern(role) for role in roles}
+    for patterns in (own, _ALSO, {role: own[role] for role in _MEASURED if role in own}):
+        key = column_key if patterns is own or patterns is _ALSO else _without_unit
         for ours in (role for role in roles if role in patterns and role not in named):
-            matches = [name for name in free if re.fullmatch(patterns[ours], column_key(name))]
-            if len(matches) > 1 and patterns is not _ALSO:
+            matches = [name for name in free if re.fullmatch(patterns[ours], key(name))]
+            if len(matches) > 1 and patterns is own:
                 raise InputError(
                     f"{table.source} has the columns {matches[0]!r} and {matches[1]!r}. Remove "
                     f"one, or say which is the {ours} with columns={{{ours!r}: {matches[0]!r}}}."
@@ -82,6 +82,11 @@ def name_columns(
                 named[ours] = matches[0]
                 free.remove(matches[0])
     return named
+
+
+def _without_unit(header: str) -> str:
+    match = re.fullmatch(r"(.*?)[ _]*(?:[(\[](.*)[)\]]|[ _]([^ _]+))", header)
+    return column_key(match[1] if match and is_unit(match[2] or match[3] or "") else header)
 
 
 def _pattern(role: str) -> str:
@@ -199,22 +204,6 @@ def options_left(
     return {**reading, "columns": columns or None, "ignore": ignore}
 
 
-def weight_unit(header: str) -> str | None:
-    """The unit that a header such as ``Landings (kg)`` states."""
-    words = header_words(header)
-    unit = next((u for u, pattern in _UNITS.items() if any(map(pattern.fullmatch, words))), None)
-    if re.search(r"000|10\^|千|万", header) or {"thousand", "thousands", "million"} & set(words):
-        return f"multiples of {unit or 'a unit'}"
-    return unit
-
-
-def header_words(header: str) -> list[str]:
-    """The words in ``CV (%)``, ``lower95`` or ``indexCV``, in lower case."""
-    return re.findall(
-        r"[^\W\d_]+", column_key(re.sub(r"(?<=[a-z])(?=[A-Z]{2}|[A-Z][a-z])", " ", header))
-    )
-
-
 def select_rows(table: Table, select: Mapping[str, object] | None) -> Table:
     """The rows that have one of the wanted values in each column of `select`."""
     if not isinstance(select, Mapping | None):
@@ -223,6 +212,11 @@ def select_rows(table: Table, select: Mapping[str, object] | None) -> Table:
         index, cells = table.distinct(name)
         present = [code_name(cell) for cell in cells]
         values = [code_name(value) for value in np.array(wanted, dtype=object).ravel()]
+        if not set(values) <= set(present) and re.fullmatch(YEAR_NAME, column_key(name)):
+            years = dict(zip(years_of(cells).tolist(), present, strict=True))
+            years = {year % 100: x for year, x in years.items()} | years
+            asked = zip(values, years_of(values).tolist(), strict=True)
+            values = [x if x in present else years.get(year, x) for x, year in asked]
         for value in values or [""]:
             if value not in present:
                 raise InputError(
@@ -245,7 +239,7 @@ def categories(table: Table, name: str) -> tuple[np.ndarray, list[str]]:
 
 def require_header(table: Table) -> None:
     """Refuse a table whose first row is numbers, such as a year and its values."""
-    if all(map(is_number, table.columns)) and not all(map(_is_year, table.columns[1:] or [""])):
+    if all(map(is_number, table.columns)) and not are_years(table.columns[1:]):
         raise InputError(
             f"{table.source} starts with the numbers {', '.join(table.columns[:4])}, and has no "
             "header. Add a first row that names the columns, such as their years or ages."
@@ -259,16 +253,15 @@ def with_corner_read(table: Table) -> Table:
     labels = [head for head in heads if re.search(r"\d", head)]
     if not labels or re.match(r"\d", first) or table.columns.count(first) > 1:
         return table
-    down = all(_is_year(code_name(cell)) for cell in table.distinct(first)[1])
-    across = all(re.search(r"\d{4}", label) for label in labels)
-    if across and not down and re.fullmatch(rf"year|date|{_ALSO['year']}", column_key(first)):
-        return replace(table, columns=["", *rest])
-    sides = rf"|{_NAMES['length']}|{_ALSO['age']}|age|.*[\\/].*"
-    dated = name_columns(table, ["year", "date"])
-    if down and not across and not dated and re.fullmatch(sides, column_key(first)):
-        return replace(table, columns=["year", *rest])
+    side = table.distinct(first)[1]
+    across = are_years(labels) or all(re.search(r"\d{4}", label) for label in labels)
+    # Numbers of two digits under a word such as length are what it says.
+    worded = re.fullmatch(rf"{_NAMES['length']}|{_ALSO['age']}|age", column_key(first))
+    down = len(side) <= MAX_YEARS and are_years(side)
+    down = down and not (worded and any(len(code_name(cell)) < 4 for cell in side))
+    if across and not down and re.fullmatch(rf"date|{YEAR_NAME}", column_key(first)):
+        return table.renamed(first, "")
+    corner = worded or re.fullmatch(r"|.*[\\/].*", first)
+    if down and not across and corner and not name_columns(table, ["year", "date"]):
+        return table.renamed(first, "year")
     return table
-
-
-def _is_year(name: str) -> bool:
-    return re.fullmatch(r"(1[89]|2[01])\d\d", name) is not None

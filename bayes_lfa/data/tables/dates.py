@@ -12,22 +12,25 @@ import pandas as pd
 from bayes_lfa.core.calendar import MONTHS, Calendar
 from bayes_lfa.core.errors import InputError, require_whole
 from bayes_lfa.core.findings import Finding
-from bayes_lfa.data.limits import LAST_YEAR, MAX_ROWS, MAX_YEARS, require_within
+from bayes_lfa.data.limits import MAX_ROWS, require_within
 from bayes_lfa.data.tables.columns import name_columns, stated_columns
 from bayes_lfa.data.tables.spelling import (
+    QUARTER,
     Cell,
     as_text,
     is_missing,
     is_number,
     is_total,
     is_word,
+    month_number,
     normalize_name,
+    period_number,
 )
 from bayes_lfa.data.tables.table import Table
+from bayes_lfa.data.tables.years import are_years, is_split, parse_years, read_years, require_years
 
 TIME_COLUMNS = ("year", "date", "month", "day", "quarter", "time_of_year")
 PERIODS = {"month": 12, "quarter": 4}
-_QUARTER = r"(q|qtr|quarter)[ _.]?[1-4]|[1-4](st|nd|rd|th)?[ _.]?(q|qtr|quarter)"
 _SHORT = re.compile(r"x?\d{4}[-_/ ][1-4]")
 _CLOCK = re.compile(r"[ t]\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?( ?(z|utc|[+-]\d\d:?\d\d))?$")
 
@@ -52,7 +55,8 @@ def row_times(
 ) -> Times:
     """When each row was taken. `named` gives the table's own names for `TIME_COLUMNS`.
 
-    A year beside a month or quarter is the calendar's. Alone, it is already the stock's.
+    A year beside a month or quarter is the calendar's. Alone, or written like 2011/12, it is
+    already the stock's.
     """
     calendar = calendar or Calendar()
     if named is None:
@@ -61,26 +65,43 @@ def row_times(
         )
     written = read_years(table, named["year"]) if "year" in named else np.zeros(len(table), int)
     year, time, dated_by = written, np.full(len(table), np.nan), "month"
+    split = _split_rows(table, named, calendar)
     if "date" in named:
         dates, dated_by = _whole_dates(table, named, calendar, day_first)
         year, time = calendar.place(*dates)
         if "year" in named and (written != year).any():
             problem = "The date is in another year. Correct it, or remove one of the two columns."
-            table.refuse(named["year"], written != dates[0], problem)
+            table.refuse(named["year"], written != np.where(split, year, dates[0]), problem)
     elif "month" in named:
         month, day = read_period(table, named["month"], 12), np.zeros(len(table), int)
+        written = written + (split & (month < calendar.first_month))
         if "day" in named and "year" in named:
             day = _read_days(table, named["day"], written, month)
         year, time = calendar.place(written, month, day)
     elif "quarter" in named:
         quarter, dated_by = read_period(table, named["quarter"], 4), "quarter"
-        year, time = calendar.place(written, _middle(table, named["quarter"], quarter, calendar))
+        month = _middle(table, named["quarter"], quarter, calendar)
+        # Beside 2011/12, the first quarter could be the calendar's or that year's own.
+        problem = "Its quarters could count from January or from its own start. Give months."
+        table.refuse(named.get("year", ""), split, problem)
+        year, time = calendar.place(written, month)
     if np.isnan(time).all():
         dated_by = ""
     if "time_of_year" in named:
         stated = table.numbers(named["time_of_year"], allow_missing=True, at_least=0, at_most=1)
         time = np.where(np.isnan(stated), time, stated)
     return Times(year if {"year", "date"} & set(named) else written, time, dated_by)
+
+
+def _split_rows(table: Table, named: Mapping[str, str], calendar: Calendar) -> np.ndarray:
+    """The rows of a year such as 2011/12. Only a calendar says which months are in which half."""
+    if "year" not in named:
+        return np.zeros(len(table), bool)
+    split = table.parsed(named["year"], lambda cells, _: list(map(is_split, cells)))
+    if calendar.first_month == 1 and {"date", "month"} & set(named):
+        problem = "To place its months, give the calendar the first_month of that year."
+        table.refuse(named["year"], split, problem)
+    return split
 
 
 def in_season(table: Table, times: Times, months: Sequence[int], calendar: Calendar) -> Times:
@@ -152,29 +173,13 @@ def _read_days(table: Table, name: str, year: np.ndarray, month: np.ndarray) -> 
 
 
 def _read_dates(table: Table, name: str, day_first: bool | None) -> np.ndarray:
-    index, cells = table.distinct(name)
-    return parse_dates(cells, day_first, lambda i: table.where(np.argmax(index == i)))[:, index]
+    return table.parsed(name, lambda cells, where: parse_dates(cells, day_first, where))
 
 
 def used_times(named: Mapping[str, str]) -> dict[str, str]:
     """Those of the `named` columns that `row_times` reads, or that repeat what it reads."""
     lone_day = "day" in named and "date" not in named and not {"month", "year"} <= set(named)
     return {k: v for k, v in named.items() if k in TIME_COLUMNS and not (k == "day" and lone_day)}
-
-
-def header_years(table: Table, headers: list[str]) -> np.ndarray:
-    """The years in headers such as ``1999``, R's ``X1999`` or ``1999年``."""
-    places = [f"{table.source}, column {header!r}" for header in headers]
-    if (split := _split_years(headers)) is not None:
-        return split
-    years = []
-    for header, place in zip(headers, places, strict=True):
-        match = re.fullmatch(r"x?(\d{1,9})([.,]0)?(年度?)?", normalize_name(header))
-        if not match:
-            raise InputError(f"{place} is not a year. Give each column one year, such as 1999.")
-        years.append(int(match[1]))
-    require_years(np.array(years), places.__getitem__)
-    return np.array(years)
 
 
 def time_columns(table: Table, free: list[str]) -> list[str]:
@@ -213,45 +218,19 @@ def _looks_like_time(header: str) -> bool:
     text = normalize_name(header)
     named = re.fullmatch(r"([a-z]+)\W*\d[\d\W]+", text)
     quarter = _quarters([text]) is not None
-    return bool(re.match(r"x?\d", text) or (named and _month(named[1])) or quarter)
-
-
-def require_years(years: np.ndarray, where: Callable[[int], str]) -> None:
-    """Refuse years that can only be typing errors, naming the one furthest from the rest."""
-    odd = int(np.argmax(np.abs(years - np.median(years))))
-    outside = (years < 0) | (years > LAST_YEAR)
-    if outside.any():
-        odd = int(np.argmax(outside))
-        raise InputError(
-            f"{where(odd)}: the year is {years[odd]}. Give a year from 0 to {LAST_YEAR}."
-        )
-    remedy = f"Is the year {years[odd]} a typing error?"
-    require_within(where(odd), np.ptp(years) + 1, MAX_YEARS, "years from first to last", remedy)
-
-
-def read_years(table: Table, name: str) -> np.ndarray:
-    """A column of years, checked."""
-    years = table.numbers(name, whole=True)
-    require_years(years, table.where)
-    return years
+    return bool(
+        re.match(r"x?\d", text)
+        or (named and month_number(named[1]))
+        or quarter
+        or are_years([text])
+    )
 
 
 def read_period(table: Table, name: str, periods: int) -> np.ndarray:
     """A column of months (12 `periods`) or quarters (4), counted from 1."""
-    index, cells = table.distinct(name)
-    values = np.array([period_number(cell, periods) for cell in cells])[index]
+    values = table.parsed(name, lambda cells, _: [period_number(x, periods) for x in cells])
     table.refuse(name, values == 0, f"Give a number from 1 to {periods}.")
     return values
-
-
-def period_number(cell: Cell, periods: int) -> int:
-    """The month (of 12 `periods`) or quarter (of 4) that a cell names, or 0."""
-    text = normalize_name(cell).removesuffix(".")
-    words = r"(month[ _.]?)?\d\d?月?" if periods == 12 else rf"\d\d?|{_QUARTER}"
-    if re.fullmatch(rf"({words})([.,]0+)?", text):
-        number = int(re.findall(r"\d+", text)[0])
-        return number * (number <= periods)
-    return _month(text) * (periods == 12)
 
 
 def parse_dates(
@@ -265,8 +244,8 @@ def parse_dates(
     if (quarters := _quarters(cells)) is not None:
         require_years(quarters[0], where)
         return np.array([quarters[0], 3 * quarters[1] - 1, 0 * quarters[0]])
-    if (split := _split_years(cells)) is not None:
-        return np.array([split, 0 * split, 0 * split])
+    if _only_years(cells):
+        return np.outer([1, 0, 0], parse_years(cells, where))
     orders = [True, False] if day_first is None else [day_first]
     readings = [[_parse_date(cell, order) for cell in cells] for order in orders]
     best = min(readings, key=lambda reading: reading.count(None))
@@ -293,8 +272,8 @@ def _quarters(cells: Sequence[Cell]) -> np.ndarray | None:
     """Years and quarters as two rows, if all cells are like ``2020 Q1`` or ``Q1-2020``."""
     found = []
     for text in map(normalize_name, cells):
-        match = re.fullmatch(rf"x?(?P<y>\d{{4}})[-_/. ]*(?P<q>{_QUARTER})", text) or re.fullmatch(
-            rf"(?P<q>{_QUARTER})[-_/. ]*(?P<y>\d{{4}})", text
+        match = re.fullmatch(rf"x?(?P<y>\d{{4}})[-_/. ]*(?P<q>{QUARTER})", text) or re.fullmatch(
+            rf"(?P<q>{QUARTER})[-_/. ]*(?P<y>\d{{4}})", text
         )
         if not match:
             return None
@@ -302,26 +281,19 @@ def _quarters(cells: Sequence[Cell]) -> np.ndarray | None:
     return np.array(found).T
 
 
-def _split_years(cells: Sequence[Cell]) -> np.ndarray | None:
-    """The first years of seasons such as 2005/06 and 2006/07, unless all could be one month."""
-    found = [re.fullmatch(r"x?(\d{4})[-/.\u2013](\d\d)?(\d\d)", normalize_name(x)) for x in cells]
-    if not all(x and (int(x[1]) + 1) % 100 == int(x[3]) for x in found):
-        return None
-    years = np.array([int(x[1]) for x in found if x])
-    return years if np.ptp(years) or not 2000 <= years[0] <= 2011 else None
-
-
-def _month(word: str) -> int:
-    """The number of an English month's name or abbreviation, or 0."""
-    names = enumerate(map(str.lower, MONTHS), 1)
-    return next((i for i, name in names if len(word) > 2 and name.startswith(word)), 0)
+def _only_years(cells: Sequence[Cell]) -> bool:
+    """Whether dates are years alone. 2005/06 could be a month, unless other years are so too."""
+    texts = {normalize_name(cell) for cell in cells}
+    split = set(filter(is_split, texts))
+    months = [x for x in split if re.fullmatch(r"x?\d{4}\W(0?[1-9]|1[0-2])", x)]
+    return are_years(cells) and not (months and (len(split) == 1 or split != texts))
 
 
 def _parse_date(cell: Cell, day_first: bool) -> tuple[int, int, int] | None:
     text = _CLOCK.sub("", normalize_name(cell)).removeprefix("x")
     if re.fullmatch(r"\d{8}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
-    elif re.fullmatch(r"\d{4}(\.0)?(年度?)?", text):
+    elif re.fullmatch(r"\d{4}([.,]0+)?(年度?)?", text):
         return int(text[:4]), 0, 0
     elif re.fullmatch(r"\d+[.,]\d+", text):
         return None  # A decimal year, a year and month, or a header that R or pandas made unique.
@@ -332,7 +304,7 @@ def _parse_date(cell: Cell, day_first: bool) -> tuple[int, int, int] | None:
     rest = [part for part in parts if part != years[0]]
     if not rest[-1].isdigit() or (rest[0].isdigit() and parts[0] != years[0] and day_first):
         rest.reverse()
-    year, month = int(years[0]), int(rest[0]) if rest[0].isdigit() else _month(rest[0])
+    year, month = int(years[0]), int(rest[0]) if rest[0].isdigit() else month_number(rest[0])
     try:
         date = datetime.date(year, month, int(rest[1]) if rest[1:] else 1)
     except ValueError:

@@ -10,19 +10,24 @@ import pandas as pd
 import xarray as xr
 
 from bayes_lfa.core.errors import InputError, spans
-from bayes_lfa.core.findings import Finding, announce
+from bayes_lfa.core.findings import announce
 from bayes_lfa.data.lengths import LengthData
-from bayes_lfa.data.limits import MAX_ROWS, require_within
+from bayes_lfa.data.limits import MAX_ROWS, MAX_YEARS, require_within
 from bayes_lfa.data.tables import spelling
 from bayes_lfa.data.tables.cells import Grid, file_grid, frame_grid, to_cell
 from bayes_lfa.data.tables.spelling import Cell, as_text, is_word
 from bayes_lfa.data.tables.table import Table
 from bayes_lfa.data.tables.text import FilePath
+from bayes_lfa.data.tables.units import is_unit
+from bayes_lfa.data.tables.years import YEAR_NAME, are_years, with_full_years
 
 Source: TypeAlias = (
     FilePath | pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset | LengthData | Table
 )
-_UNIT = re.compile(r"|[(\[][^\d]*[)\]]|[mck]?[mg]|[t%n-]")
+# A number that is merged down under one of these says where its rows belong. A count would not.
+_LABELS = re.compile(
+    rf"{YEAR_NAME}|month|quarter|day|time_of_year|sex|stage|sample|haul|ess|survey|fleet|stratum"
+)
 
 
 def read_table(source: Source, *, sheet: str | None = None, encoding: str | None = None) -> Table:
@@ -41,7 +46,7 @@ def read_table(source: Source, *, sheet: str | None = None, encoding: str | None
     if not len(table):
         raise InputError(f"{table.source} has no rows of data. Give a header and rows below it.")
     announce(table.findings)
-    return table
+    return with_full_years(table)
 
 
 def _from_object(data: object) -> Table:
@@ -52,7 +57,11 @@ def _from_object(data: object) -> Table:
         source = "the array"
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name="value" if data.name is None else data.name)
+    units = {}
     if isinstance(data, xr.Dataset) and data.sizes:
+        units = {
+            str(k): str(x.attrs["units"]) for k, x in data.variables.items() if "units" in x.attrs
+        }
         size = np.prod(list(data.sizes.values()), dtype=float)
         require_within(source, size, MAX_ROWS, "values", "Select a part of it.")
         data = data.to_dataframe()
@@ -66,8 +75,13 @@ def _from_object(data: object) -> Table:
     frame = data
     numbered = pd.api.types.is_integer_dtype(frame.index) and frame.index.name is None
     rows = frame.index.to_numpy() if numbered else np.arange(len(frame))
-    # An unnamed index holds the ages or lengths if the columns are all years or dates.
+    # An unnamed index holds the ages, lengths or years if the other side's run across.
     matrix = all(re.match(r"[Xx]?\d", str(name)) for name in frame.columns)
+    worded = [re.fullmatch(r"\D+\d[\d.]*\D{0,5}", str(name)) for name in frame.columns]
+    if numbered and not matrix and len(frame) <= MAX_YEARS and sum(map(bool, worded)) > 1:
+        others = {spelling.column_key(x) for x, m in zip(frame, worded, strict=True) if not m}
+        plain = others <= {"month", "quarter", "time_of_year", "ess", "total"}
+        matrix = plain and are_years(rows.astype(float).tolist())
     levels = [
         level
         for level, name in enumerate(frame.index.names)
@@ -77,7 +91,7 @@ def _from_object(data: object) -> Table:
         frame = frame.reset_index(levels, allow_duplicates=True, names=_level_names(frame))
     grid = frame_grid(frame, source)
     columns = [re.sub(r"^Unnamed: \d+$", "", as_text(to_cell(name))) for name in frame.columns]
-    table = Table(source, columns, grid.codes, grid.cells, rows)
+    table = Table(source, columns, grid.codes, grid.cells, rows, units=units, indexed=numbered)
     # In a lone column, an empty row is a missing value.
     return table if len(columns) == 1 else _without_blanks(table)
 
@@ -94,7 +108,7 @@ def _without_blanks(table: Table) -> Table:
 
 
 def _is_heading(row: list[Cell]) -> bool:
-    return all(map(is_word, row)) and not all(_UNIT.fullmatch(str(cell)) for cell in row)
+    return all(map(is_word, row)) and not all(map(is_unit, row))
 
 
 def _find_header(grid: Grid, used: np.ndarray) -> int:
@@ -120,6 +134,7 @@ def _below_header(grid: Grid, source: str) -> Table:
     at = _find_header(grid, used)
     header, width = grid.codes[at], grid.widths[at]
     above, used = used[used < at], used[used > at]
+    _fill_merged(grid, at)
     if not all(spelling.is_number(grid.cells[code]) for code in header[:width]):
         used = used[(grid.codes[used] != header).any(axis=1)]  # Joined files repeat their header.
     if any(as_text(grid.cells[code]) in ("RecordType", "RecordHeader") for code in header[:2]):
@@ -133,6 +148,10 @@ def _below_header(grid: Grid, source: str) -> Table:
             header, width = np.roll(header, 1), width + 1
     columns = [as_text(grid.cells[code]) for code in header]
     table = Table(source, columns, body, grid.cells, used + 1, grid.delimiter, grid.findings)
+    notes = (" ".join(as_text(grid.cells[x]) for x in grid.codes[row] if x) for row in above)
+    table = replace(table, notes=tuple(notes))
+    if len(above) and (dated := _under_years(grid, above[-1], columns)):
+        table, above = replace(table, columns=dated), above[:-1]
     for row in above:  # such as the upper of two rows of headers, or a factor for each column
         cells = [grid.cells[code] for code in grid.codes[row] if code]
         if len(cells) > 1 and any(map(spelling.is_number, cells)):
@@ -140,7 +159,7 @@ def _below_header(grid: Grid, source: str) -> Table:
                 f"{source}, row {row + 1} ({', '.join(map(as_text, cells[:4]))[:60]}) is above the "
                 "header, and was skipped. If its numbers matter, give them a column."
             )
-            table = _noting(table, "unused_columns", message)
+            table = table.noting("unused_columns", message)
             break
     if grid.delimiter:
         named = np.flatnonzero(header)[-1] + 1
@@ -157,16 +176,58 @@ def _below_header(grid: Grid, source: str) -> Table:
                 f"{source} has fewer cells than headers in row {spans(table.rows[short][:20])}. "
                 "The last cells were taken as empty. Check that none was lost from the middle."
             )
-            table = _noting(table, "short_rows", message)
+            table = table.noting("short_rows", message)
     table = _without_blanks(table)
     if len(table.columns) == 1 and len(table) > 1 and (np.diff(table.rows) > 1).any():
         blank = table.rows[np.argmax(np.diff(table.rows) > 1)] + 1
         message = f"{source}, row {blank} is empty. If a value is missing there, fill it in."
-        table = _noting(table, "empty_rows", message)
-    if len(table) > 1 and all(_UNIT.fullmatch(str(table.cells[code])) for code in table.codes[0]):
-        message = f"{table.where(0)} was taken as a row of units and skipped."
-        table = _noting(table.take(np.arange(1, len(table))), "units_row", message)
-    return table
+        table = table.noting("empty_rows", message)
+    return _without_units(table)
+
+
+def _fill_merged(grid: Grid, header: int) -> None:
+    """Give each row, in place, the label that a merged cell shows in it."""
+    for top, end, j in grid.merged:
+        if top >= len(grid.codes) or j >= grid.codes.shape[1]:
+            continue
+        cell, column = grid.cells[grid.codes[top, j]], grid.codes[:, j]
+        if top <= header:
+            column[header] = column[top] if header <= end else column[header]
+        elif (
+            not spelling.is_number(cell)
+            or are_years([cell])
+            or _LABELS.fullmatch(spelling.column_key(grid.cells[column[header]]))
+        ):
+            column[top : end + 1] = column[top]
+
+
+def _under_years(grid: Grid, upper: int, columns: list[str]) -> list[str] | None:
+    """Headers such as ``Q1`` or ``Jan`` with the year that stands over them, or to their left."""
+    row = [grid.cells[code] for code in grid.codes[upper]]
+    over = [j for j, cell in enumerate(row) if j and spelling.is_number(cell)]
+    if not are_years([row[j] for j in over]) or any(map(is_word, row[over[0] :])):
+        return None
+    dated, year = list(columns), ""
+    for j in range(over[0], len(row)):
+        year = spelling.code_name(row[j]) or year
+        if any(spelling.period_number(columns[j], n) for n in (4, 12)) and is_word(columns[j]):
+            dated[j] = f"{year} {columns[j]}"
+        elif columns[j] and not spelling.is_total(columns[j]):
+            return None
+    return dated
+
+
+def _without_units(table: Table) -> Table:
+    """A row of units is kept apart, for the readers of those columns."""
+    first = [table.cells[code] for code in table.codes[0]] if len(table) > 1 else [0.0]
+    if not all(map(is_unit, first)):
+        return table
+    units = {name: str(unit) for name, unit in zip(table.columns, first, strict=True) if unit}
+    listed = ", ".join(f"{name} in {unit}" for name, unit in list(units.items())[:6])
+    message = (
+        f"{table.where(0)} was taken as a row of units ({listed}). Check that your settings agree."
+    )
+    return replace(table.take(np.arange(1, len(table))), units=units).noting("units_row", message)
 
 
 def _refuse_exchange_file(grid: Grid, source: str) -> None:
@@ -177,14 +238,9 @@ def _refuse_exchange_file(grid: Grid, source: str) -> None:
         )
 
 
-def _noting(table: Table, code: str, message: str) -> Table:
-    return replace(table, findings=(*table.findings, Finding(code, message)))
-
-
 def _without_foot(table: Table) -> Table:
     """Drop notes and a totals row from the end, and say so."""
     end = len(table)
-    found: list[Finding] = []
     while end > max(1, len(table) - 20):
         row = table.codes[end - 1]
         filled = np.flatnonzero(row)
@@ -200,7 +256,7 @@ def _without_foot(table: Table) -> Table:
             break
         end -= 1
         message = f"{table.where(end)} ({str(label)[:60]!r}) was taken as {kind} and skipped."
-        found.append(Finding(code, message))
-    if not found:
-        return table
-    return replace(table.take(np.arange(end)), findings=(*table.findings, *found))
+        table = table.noting(code, message)
+        if code == "footnote":
+            table = replace(table, notes=(*table.notes, str(label)))
+    return table if end == len(table) else table.take(np.arange(end))

@@ -1,14 +1,17 @@
-"""How people write names, numbers, missing values and totals in a cell."""
+"""How people write names, numbers, months, missing values and totals in a cell."""
 
 import re
 import unicodedata
 from collections.abc import Iterable
+
+from bayes_lfa.core.calendar import MONTHS
 
 Cell = str | float
 
 MISSING = frozenset(
     ["", *"-.\u2013\u2014\u2015\u30fc", "--", "na", "n/a", "#n/a", "<na>", "n.a.", "nan", "null"]
 )
+QUARTER = r"(q|qtr|quarter)[ _.]?[1-4]|[1-4](st|nd|rd|th)?[ _.]?(q|qtr|quarter)"
 _TOTAL = re.compile(
     r"((grand|sub) ?)?(totals?|totale|totalt|totaux|sum|summe|gesamt|合計|総計|小計|計):?"
 )
@@ -40,6 +43,13 @@ def column_key(name: object) -> str:
     return normalize_name(name).replace(" ", "_")
 
 
+def header_words(header: str) -> list[str]:
+    """The words in ``CV (%)``, ``lower95`` or ``indexCV``, in lower case."""
+    return re.findall(
+        r"[^\W\d_]+", column_key(re.sub(r"(?<=[a-z])(?=[A-Z]{2}|[A-Z][a-z])", " ", header))
+    )
+
+
 def code_name(cell: object) -> str:
     """What categories are matched by: 1 is 1.0, and every missing value is ``""``."""
     name = normalize_name(cell)
@@ -62,6 +72,22 @@ def is_word(cell: Cell) -> bool:
 
 def is_number(cell: Cell) -> bool:
     return to_number(normalize_name(cell)) is not None
+
+
+def period_number(cell: Cell, periods: int) -> int:
+    """The month (of 12 `periods`) or quarter (of 4) that a cell names, or 0."""
+    text = normalize_name(cell).removesuffix(".")
+    words = r"(month[ _.]?)?\d\d?月?" if periods == 12 else rf"\d\d?|{QUARTER}"
+    if re.fullmatch(rf"({words})([.,]0+)?", text):
+        number = int(re.findall(r"\d+", text)[0])
+        return number * (number <= periods)
+    return month_number(text) * (periods == 12)
+
+
+def month_number(word: str) -> int:
+    """The number of an English month's name or abbreviation, or 0."""
+    names = enumerate(map(str.lower, MONTHS), 1)
+    return next((i for i, name in names if len(word) > 2 and name.startswith(word)), 0)
 
 
 def could_be_thousands(text: str) -> bool:

@@ -1,12 +1,13 @@
 """Named columns of cells, whose errors name the row and the value."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NoReturn
+from typing import NoReturn, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayes_lfa.core.errors import InputError, suggest
 from bayes_lfa.core.findings import Finding
@@ -21,6 +22,8 @@ from bayes_lfa.data.tables.spelling import (
     normalize_name,
     to_number,
 )
+
+Parser: TypeAlias = Callable[[Sequence[Cell], Callable[[int], str]], ArrayLike]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,10 @@ class Table:
         What was skipped, such as a totals row. `read_table` has announced these.
     aliases
         Further names that columns answer to.
+    units, notes
+        What a row of units says under each header, and the titles and footnotes.
+    indexed
+        Whether `rows` is a data frame's own index.
     """
 
     source: str
@@ -48,12 +55,18 @@ class Table:
     delimiter: str = ""
     findings: tuple[Finding, ...] = ()
     aliases: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    indexed: bool = False
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def has(self, name: str) -> bool:
         return column_key(name) in self._positions
+
+    def is_unique(self, name: str) -> bool:
+        return len(self._positions.get(column_key(name), [])) == 1
 
     def header(self, name: str) -> str:
         """A column's header as it is written. One that is not there is refused."""
@@ -71,6 +84,22 @@ class Table:
         gone = {self._position(name) for name in names}
         keep = [j for j in range(len(self.columns)) if j not in gone]
         return replace(self, columns=[self.columns[j] for j in keep], codes=self.codes[:, keep])
+
+    def renamed(self, name: str, header: str) -> "Table":
+        at = self._position(name)
+        return replace(self, columns=[*self.columns[:at], header, *self.columns[at + 1 :]])
+
+    def noting(self, code: str, message: str) -> "Table":
+        return replace(self, findings=(*self.findings, Finding(code, message)))
+
+    def with_cells(self, name: str, cells: list[Cell]) -> "Table":
+        """With these in place of a column's `distinct` cells."""
+        index, before = self.distinct(name)
+        if cells == before:
+            return self
+        codes, (same, new) = self.codes.copy(), pd.factorize(np.array(cells, dtype=object))
+        codes[:, self._position(name)] = same[index] + len(self.cells)
+        return replace(self, codes=codes, cells=[*self.cells, *new])
 
     def with_column(self, name: str, values: np.ndarray) -> "Table":
         """With one more column, of numbers or text."""
@@ -96,6 +125,15 @@ class Table:
         """Each row's position among a column's distinct cells, and those cells."""
         index, used = pd.factorize(self.codes[:, self._position(name)])
         return index, [self.cells[code] for code in used.tolist()]
+
+    def parsed(self, name: str, parse: Parser) -> np.ndarray:
+        """A column by row, on the last axis. `parse` gets its distinct cells and their places."""
+        index, cells = self.distinct(name)
+        return np.asarray(parse(cells, lambda i: self.where(np.argmax(index == i))))[..., index]
+
+    def parsed_headers(self, names: Sequence[str], parse: Parser) -> np.ndarray:
+        """`parsed` for labels that run across."""
+        return np.asarray(parse(names, lambda i: f"{self.source}, column {names[i]!r}"))
 
     def refuse(self, name: str, bad: np.ndarray, problem: str) -> None:
         """Raise an `InputError` for the first row that is `bad`, if there is one."""
