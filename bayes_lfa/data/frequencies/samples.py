@@ -96,7 +96,8 @@ def find_stages(
         if renamed.setdefault(key, normalize_name(stage)) != normalize_name(stage):
             raise InputError(f"stages gives two stages for {key!r}. Letter case does not count.")
     index, codes = categories(table, name)
-    names = [renamed.get(code, code) for code in codes]
+    plain = (x[:-1] if x[-1:] == "." and x[:-1] in codes and x not in renamed else x for x in codes)
+    names = [renamed.get(code, code) for code in plain]
     order = [stage for stage in dict.fromkeys([*renamed.values(), *names]) if stage in set(names)]
     require_within(table.source, len(order), MAX_STAGES, "stages", f"Is {name!r} the stage?")
     problem = "Fill it in, or name such rows with stages={'NA': 'unknown'}."

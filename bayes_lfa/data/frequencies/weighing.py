@@ -177,7 +177,8 @@ def _totals(
             f"{table.source} has the columns {', '.join(table.columns[:30])}. Give year and one "
             "column of weights, called landings."
         )
-    if (stated := stated_unit(table, named, WEIGHT)) and GRAMS.get(stated.unit) != GRAMS[unit]:
+    stated = stated_unit(table, named, WEIGHT, expected="t" if unit == "tonnes" else unit)
+    if stated and GRAMS.get(stated.unit) != GRAMS[unit]:
         remedy = f"Set landings_unit to {stated.unit!r}"
         raise InputError(
             f"landings_unit is {unit!r}, but {stated.place} is in {stated.unit}. "

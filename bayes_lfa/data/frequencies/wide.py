@@ -161,10 +161,11 @@ def _stages_across(free: list[str]) -> list[str]:
 
 
 def _require_headed(table: Table, free: list[str], across: list[str]) -> None:
-    """A column among the classes, or one beside them with no header, is a class mistyped."""
+    """A column among the classes, or one beside them with no plain header, is a class mistyped."""
     first, last = (table.columns.index(across[j]) for j in (0, -1))
     for j, name in enumerate(table.columns):
-        blank = j in (first - 1, last + 1) and (name.startswith("column ") or is_missing(name))
+        spoiled = is_missing(name) or re.fullmatch(r".* [\d.]+|#.*[!?]|inf(inity)?", name.lower())
+        blank = j in (first - 1, last + 1) and spoiled
         if name and name in free and name not in across and (blank or first < j < last):
             raise InputError(
                 f"{table.source} has length classes across, and also {name!r}. Give that column "

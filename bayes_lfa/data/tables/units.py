@@ -27,6 +27,7 @@ _CELL = re.compile(rf"(in |x ?)?((metric|of|{_ANY})\b[ .]*)+(/ ?\w+)?|[(\[][^\d]
 _IN_PROSE = re.compile(
     rf"[(\[]([^)\]\d]*)[)\]]|(?:\bin|\bunits?\W|[,:]) *((?:(?:metric|of|{_ANY})\b *)+)(?![.']\w)"
 )
+_NO_UNIT = re.compile(rf"\b([A-Z]\.|G\b|e\.g\.)|= ?\d+|\b1,?000 (?!({_ANY})\b)[a-z]+")
 _ABOUT_LENGTH = re.compile(r"length|size|width|class|\b([ctfs]l|units?)\b")
 
 
@@ -38,6 +39,7 @@ class Stated(NamedTuple):
 def _spelled_out(text: Cell) -> str:
     """With ``'000`` and ``10^3`` as the word thousands."""
     text = as_text(text).replace("10\u00b3", "10^3").replace("10\u2076", "10^6")
+    text = re.sub(r"(?i)(per|/)[ _]?1,?000", " ", text)
     for pattern, word in _POWERS:
         text = re.sub(pattern, word, text, flags=re.IGNORECASE)
     return text
@@ -60,7 +62,11 @@ def units_in(text: Cell, kind: dict[str, str]) -> list[str]:
 
 
 def stated_unit(
-    table: Table, names: Sequence[str], kind: dict[str, str], also: Sequence[Cell] = ()
+    table: Table,
+    names: Sequence[str],
+    kind: dict[str, str],
+    also: Sequence[Cell] = (),
+    expected: str | None = None,
 ) -> Stated | None:
     """The one unit of these columns. Titles and notes count only if nothing nearer says.
 
@@ -78,15 +84,23 @@ def stated_unit(
     if len(found) > 1:
         listed = ", and ".join(f"{place} is in {unit}" for unit, place in found.items())
         raise InputError(f"These are different units: {listed}. Give all in one.")
-    if not found:
-        for note in table.notes:
-            text = normalize_name(_spelled_out(note))
-            if kind is not LENGTH or (_ABOUT_LENGTH.search(text) and "mesh" not in text):
-                for match in _IN_PROSE.finditer(text):
-                    units = units_in(match[1] or match[2] or "", kind)
-                    place = f"{table.source}, by its note {note[:60]!r},"
-                    found |= {unit: place for unit in units if not unit.endswith("a unit")}
-    return Stated(*found.popitem()) if len(found) == 1 else None
+    found = found or _in_notes(table, kind)
+    # Notes that name several are about more than these columns, unless none is as expected.
+    if len(found) == 1 or (found and expected is not None and expected not in found):
+        return Stated(*next(iter(found.items())))
+    return None
+
+
+def _in_notes(table: Table, kind: dict[str, str]) -> dict[str, str]:
+    found = {}
+    for note in table.notes:
+        text = normalize_name(_spelled_out(_NO_UNIT.sub("_", note)))
+        if kind is not LENGTH or (_ABOUT_LENGTH.search(text) and "mesh" not in text):
+            for match in _IN_PROSE.finditer(text):
+                units = units_in(match[1] or match[2] or "", kind)
+                place = f"{table.source}, by its note {note[:60]!r},"
+                found |= {unit: place for unit in units if not unit.endswith("a unit")}
+    return found
 
 
 def unit_columns(table: Table, kind: dict[str, str]) -> list[str]:
