@@ -29,9 +29,11 @@ SAME_R2, SIMILAR_R2 = 0.999, 0.9
 
 def column_by_year(table: Table, name: str, year: str, *, positive: bool = False) -> xr.DataArray:
     """One column, labelled by year, with NaN for an empty cell."""
-    table = with_year_column(table, year)
+    table = with_year_column(table) if year == "year" else table
     years = read_years(table, year, limited=False)
-    table.refuse(year, (years < 0) | (years > 9999), "Give a year from 0 to 9999.")
+    table.refuse(
+        year, (years < 0) | (years > 9999), "Give a year that is at least 0 and at most 9999."
+    )
     table.refuse(year, pd.Index(years).duplicated(), "That year is repeated. Give each one row.")
     values = table.numbers(name, allow_missing=True)
     table.refuse(

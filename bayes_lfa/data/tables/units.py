@@ -109,6 +109,7 @@ def unit_columns(table: Table, kind: dict[str, str]) -> list[str]:
         name
         for name in table.columns
         if {"unit", "units"} & set(header_words(name))
+        and table.is_unique(name)
         and any(units_in(cell, kind) for cell in table.distinct(name)[1])
         and all(is_missing(cell) or units_in(cell, kind) for cell in table.distinct(name)[1])
     ]

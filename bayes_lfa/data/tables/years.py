@@ -134,14 +134,14 @@ def with_full_years(table: Table) -> Table:
     return table
 
 
-def with_year_column(table: Table, name: str = "year") -> Table:
+def with_year_column(table: Table) -> Table:
     """For a table that must have years: they may be a frame's index, or lack a header."""
-    if table.has(name) or table.has("date"):
+    if table.has("year") or table.has("date"):
         return table
     for header in table.columns:
         named = re.fullmatch(YEAR_NAME, normalize_name(header))
         if named or (not header and are_years(table.distinct(header)[1])):
-            return table.renamed(header, name)
+            return table.renamed(header, "year")
     if table.indexed and len(table) <= MAX_YEARS and are_years(table.rows.astype(float).tolist()):
-        return table.with_column(name, table.rows)
+        return table.with_column("year", table.rows)
     return table
