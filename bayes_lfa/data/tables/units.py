@@ -92,7 +92,7 @@ def stated_unit(
 
 
 def _in_notes(table: Table, kind: dict[str, str]) -> dict[str, str]:
-    found = {}
+    found: dict[str, str] = {}
     for note in table.notes:
         text = normalize_name(_spelled_out(_NO_UNIT.sub("_", note)))
         if kind is not LENGTH or (_ABOUT_LENGTH.search(text) and "mesh" not in text):
