@@ -48,7 +48,7 @@ class Aged:
         lengths = np.zeros((counts.shape[1], len(counts), ages, counts.shape[-1]))
         summed, middles = np.zeros(numbers[..., 0, :, :].shape), landings.counts["length"].values
         given, surveyed = np.zeros((2, len(counts), ages), bool)
-        uncovered, ever = np.zeros(len(landings.years)), counts.any(0)
+        uncovered, ever = np.zeros(len(landings.years)), counts.sum(0) > 0
 
         @lru_cache(maxsize=len(landings.stages))  # the catches between two moults share one
         def key_of(match: Match, year: int, stage: str, classes: range) -> tuple[np.ndarray, ...]:

@@ -13,6 +13,7 @@ from bayes_lfa.data.arrays import labelled, over_draws
 from bayes_lfa.data.tables import Source, read_table
 from bayes_lfa.data.tables.columns import counts_rows
 from bayes_lfa.data.tables.spelling import normalize_name
+from bayes_lfa.data.tables.years import read_years, with_year_column
 from bayes_lfa.mixture.layout import Layout
 
 Given = Source | Mapping[str, xr.DataArray | pd.Series]
@@ -86,8 +87,8 @@ def read_covariates(given: Given | None, lags: Lags | None, layout: Layout) -> C
 
 def _columns(source: Source) -> tuple[str, dict[str, xr.DataArray]]:
     """Every column beside ``year`` and any row numbers."""
-    table = read_table(source)
-    year = table.numbers("year", whole=True).astype(int)
+    table = with_year_column(read_table(source))
+    year = read_years(table, "year", limited=False)
     table.refuse("year", pd.Index(year).duplicated(), "Give each year once.")
     names = [name for name in table.columns if normalize_name(name) != "year"]
     for name in list(filter(_NO_HEADER.fullmatch, names)):

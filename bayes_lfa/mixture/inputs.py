@@ -8,6 +8,7 @@ from bayes_lfa.data.by_age.aged import read_aged_animals
 from bayes_lfa.data.tables import Source, Table
 from bayes_lfa.data.tables.dates import TIME_COLUMNS, row_times
 from bayes_lfa.data.tables.spelling import normalize_name
+from bayes_lfa.data.tables.units import require_length_unit
 from bayes_lfa.mixture.layout import Layout
 
 SAME_TIME = 0.13  # years; an aged animal belongs to a sample taken within about six weeks
@@ -47,6 +48,7 @@ def read_aged(source: Source, layout: Layout) -> tuple[np.ndarray, tuple[Finding
     stages, edges = layout.data.stages, layout.data.edges
     aged = read_aged_animals(source, (*["stage"] * (len(stages) > 1), *TIME_COLUMNS))
     table, age = aged.table, aged.age
+    require_length_unit(table, "length", layout.data.length_unit, "The survey")
     stage = np.zeros(len(table), dtype=int)
     if len(stages) > 1:
         names = [normalize_name(name) for name in table.text("stage")]
