@@ -1,7 +1,9 @@
-"""Simulated exchange files, laid out by ICES's field descriptions."""
+"""Simulated exchange files, laid out by ICES's field descriptions, and two real ones."""
 
+import re
 import zipfile
 
+import datras_by_hand
 import numpy as np
 import pytest
 
@@ -276,3 +278,98 @@ def test_aged_fish_saved_by_r_are_found_in_a_zip(tmp_path):
         text = exchange([x for x in LINES if x[:2] == "CA"]).replace("CANoAtLngt", "NoAtLngt")
         archive.writestr("ages.csv", FORMS["from R"](text))
     assert lfa.read_datras(tmp_path / "a.zip", species=HADDOCK).aged["count"].sum() == 4
+
+
+def without_aphia(lines):
+    """As downloads were before ICES added that field."""
+    return re.sub(
+        r"(?m)^((HL|CA|Rec\w+.*SpecVal|Rec\w+.*AreaType).*),[^,\r]*", r"\1", exchange(lines)
+    )
+
+
+def as_tsn(line):
+    return line.replace(f"W,{HADDOCK}", "T,164744").replace(f"W,{COD}", "T,164712")
+
+
+OLD = [hh(1, 60, year=2019), *(as_tsn(hl(1, x, 3, year=2019)) for x in (10, 11))]
+NEW = [hh(1, 60), hl(1, 10, 5)]
+
+
+@pytest.mark.parametrize("species", [HADDOCK, 164744])
+def test_old_and_new_species_codes_are_matched_through_any_record_with_both(saved, species):
+    both = [hh(1, 60, year=2021), as_tsn(hl(1, 10, 7, year=2021))]
+    files = [saved(without_aphia([*OLD, *NEW]), "old.csv"), saved(exchange(both), "new.csv")]
+    assert lfa.read_datras(files, species=species).index.values.tolist() == [[6, 5, 7]]
+
+
+def test_species_codes_that_nothing_matches_are_asked_for(saved):
+    file = saved(without_aphia([*OLD, *NEW]))
+    for species, other in ((HADDOCK, "ITIS TSNs in 2019"), (164744, "WoRMS AphiaIDs in 2020")):
+        with pytest.raises(InputError, match=other):
+            lfa.read_datras(file, species=species)
+    assert lfa.read_datras(file, species=[HADDOCK, 164744]).index.values.tolist() == [[6, 5]]
+    assert lfa.read_datras(file, species=HADDOCK, select={"Year": 2020}).index.item() == 5
+
+
+@pytest.mark.parametrize("name", ["BySpecRecCode", "BycSpecRecCode", "BycatchSpeciesCode"])
+def test_a_haul_that_recorded_no_bycatch_is_not_an_empty_one(saved, name):
+    lines = [hh(1, 60), hl(1, 10, 30), hl(1, 11, 2), hh(2).replace(",1,1,R", ",1,0,R")]
+    file = saved(exchange(lines).replace("BySpecRecCode", name))
+    assert lfa.read_datras(file).index.item() == 32
+    assert lfa.read_datras(file, select={name: [0, 1]}).index.item() == 16
+
+
+def sexed(sex, *fields, **named):
+    return hl(*fields, **named).replace(",1,-9,-9,1,", f",1,{sex},-9,1,", 1)
+
+
+def test_unsexed_animals_are_shared_by_the_sex_ratio_at_their_length(saved):
+    lines = [hh(1, 60), sexed("F", 1, 10, 5), sexed("M", 1, 10, 15), sexed("B", 1, 11, 12)]
+    lines += [hh(2, 60), sexed("U", 2, 10, 40), hl(2, 11, 8), hh(3), hl(3, -9, -9, valid=0)]
+    lines += [hh(1, year=2021), hl(1, 10, 9, year=2021)]
+    females, males = (read(saved, lines, select={"Sex": sex}) for sex in "FM")
+    assert counts(females) == pytest.approx([(5 + 10) / 2, (12 + 8) / 2])
+    assert males.index.values.tolist() == [[(15 + 30) / 2]]
+    assert "no animal was sexed" in said(males) and "60% of the animals" in said(males)
+
+
+def test_a_sample_is_worth_no_more_than_the_animals_measured(saved):
+    raised = [hl(1, x, 1000, total=2000).replace(",2000,1,-9,", ",2000,1,50,") for x in (10, 11)]
+    assert read(saved, [hh(1, kind="C"), *raised]).lengths.counts["ess"].item() == 50
+
+
+@pytest.mark.parametrize(("unit", "code"), [(10, 1), (1, ".")])
+def test_a_ship_whose_lengths_are_in_the_wrong_unit_is_refused(saved, unit, code):
+    right = [hh(1), *(hl(1, x, 1) for x in range(15, 30))]
+    wrong = [hh(2), *(hl(2, x * unit, 1, code=code) for x in range(18, 25))]
+    with pytest.raises(InputError, match="ship 74E9's lengths in 2020"):
+        read(saved, [*right, *(x.replace("26D4", "74E9") for x in wrong)])
+
+
+def test_animals_measured_in_another_way_still_count_towards_the_total(saved):
+    assert read(saved, select={"LngtCode": 1}).index.item() == pytest.approx(62 / 3)
+
+
+def assert_as_by_hand(path, found, species, quarter):
+    total, cv, lengths = datras_by_hand.per_hour(found, species, quarter)
+    survey = lfa.read_datras(path, species=species, select={"Quarter": quarter}, class_width=1)
+    assert [survey.index.item(), survey.index["cv"].item()] == pytest.approx([total, cv])
+    ours = {cm: n for cm, n in zip(survey.lengths.edges, counts(survey), strict=False) if n}
+    assert ours == pytest.approx(lengths)
+
+
+def test_plaice_in_a_real_file_is_as_worked_out_in_plain_loops(shared):
+    """It has both kinds of species code, both data types, and hauls that recorded only some."""
+    path = shared / "formats/datras/BITS_1997.zip"
+    assert_as_by_hand(path, datras_by_hand.records(path), "127143", "1")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["BITS_1997", "Exchange3"])
+def test_every_common_species_in_the_real_files(shared, name):
+    path = shared / f"formats/datras/{name}.zip"
+    found = datras_by_hand.records(path)
+    cases = datras_by_hand.cases(found)
+    assert len(cases) > 20
+    for case in cases:
+        assert_as_by_hand(path, found, *case)

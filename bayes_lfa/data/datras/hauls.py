@@ -1,31 +1,32 @@
 """Which hauls count for a species, and its numbers per hour in each."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from bayes_lfa.core.errors import InputError, suggest
 from bayes_lfa.core.findings import Finding
-from bayes_lfa.data.datras.records import HAUL, column, field, numbers, refuse
+from bayes_lfa.data.datras.length_codes import as_measured, in_millimetres
+from bayes_lfa.data.datras.records import (
+    CRUISE,
+    HAUL,
+    Records,
+    column,
+    field,
+    is_in,
+    noticed,
+    numbers,
+)
+from bayes_lfa.data.formats.records import refuse
+from bayes_lfa.data.formats.sexes import FEMALE, MALE
 from bayes_lfa.data.tables.spelling import code_name
 
-CRUISE = ["survey", "year", "quarter"]
-# By length code: the millimetres in a unit of LngtClass, and in a class.
-_CODES = {".": (1, 1), "0": (1, 5), "1": (10, 10), "2": (10, 20), "5": (10, 50)}
-_BY_CHANCE = 1e-3  # below this, lengths were not all round numbers by chance
 _FEW_SPECIES = 10  # a file with no more than these was cut down to them
-_SPECIES = ("aphia", "speccode", "name")
-Records = dict[str, pd.DataFrame]
-
-
-def noticed(records: pd.DataFrame, gone: np.ndarray | pd.Series, what: str) -> list[Finding]:
-    if not np.any(gone):
-        return []
-    row = records.iloc[int(np.argmax(gone))]
-    message = f"{np.sum(gone):,} {what}. The first is in {row['file']}, line {row['line']}."
-    return [Finding("datras_records", message)]
+_SEXES = {"f": FEMALE, "b": FEMALE, "m": MALE}  # B is a female with eggs
+_OF_THE_RULER = ("lngtcode", "lenmeastype")
+_SOME_BYCATCH = ("0", "3", "4", "5")  # none; or only gadoids, flatfish or some others
 
 
 def linked(records: Records) -> Records:
@@ -54,47 +55,11 @@ def _keys(records: pd.DataFrame) -> pd.MultiIndex:
     )
 
 
-def of_species(records: Records, species: object) -> tuple[Records, str]:
-    """The length and age records of one species, and what it is called."""
-    lengths = records["HL"]
-    label = next((lengths[x] for x in ("name", "aphia") if column(lengths, x).ne("").all()), None)
-    label = lengths["speccode"] if label is None else label
-    common = label.value_counts().index[:20]
-    if species is None and len(common) > 1:
-        raise InputError(
-            f"There are {label.nunique()} species. Give one as species, by its AphiaID or its "
-            f"scientific name. The commonest here are: {', '.join(common)}."
-        )
-    wanted = [
-        code_name(x) for x in np.array(common[0] if species is None else species, object).flat
-    ]
-
-    def matching(frame: pd.DataFrame, name: str, values: Sequence[str]) -> np.ndarray:
-        return _is_in(column(frame, name), [value for value in values if value])
-
-    # A code that was sent in may be a synonym, or from another list, so ICES's own comes first.
-    name = next((x for x in _SPECIES if matching(lengths, x, wanted).any()), None)
-    if name is None:
-        raise InputError(f"There are no lengths of species {species!r}. {suggest(species, common)}")
-    own = lengths[matching(lengths, name, wanted)]
-    valid, codes = (list(map(code_name, column(own, x).unique())) for x in _SPECIES[:2])
-    chosen = {
-        kind: frame[
-            np.where(
-                column(frame, "aphia").ne("") & any(valid),
-                matching(frame, "aphia", valid),
-                matching(frame, "speccode", codes),
-            )
-        ]
-        for kind, frame in records.items()
-        if kind != "HH"
-    }
-    return records | chosen, ", ".join(label[own.index].unique())
-
-
-def _is_in(values: pd.Series, wanted: Sequence[str]) -> np.ndarray:
-    index, cells = pd.factorize(values)
-    return np.array([code_name(cell) in wanted for cell in cells], bool)[index]
+def one_sex(select: Mapping[str, object]) -> str | None:
+    """The sex that is selected, if it is females or males alone."""
+    codes = [np.array(x, object).flat for name, x in select.items() if field(name) == "sex"]
+    wanted = {code_name(code) for each in codes for code in each}
+    return FEMALE if wanted in ({"f"}, {"f", "b"}) else MALE if wanted == {"m"} else None
 
 
 def selected(records: Records, select: Mapping[str, object]) -> tuple[Records, list[Finding]]:
@@ -111,8 +76,15 @@ def selected(records: Records, select: Mapping[str, object]) -> tuple[Records, l
             hint = suggest(value, [x or -9 for x in present[:40]])
             raise InputError(f"No record has {given} {value!r} to select. {hint}")
         for kind, frame in records.items():
-            if kind in owners:
-                records[kind] = frame[_is_in(frame[name], values)]
+            if name == "sex" and (sex := one_sex(select)):
+                if kind == "CA":  # the catches keep their unsexed animals, to be shared
+                    records[kind] = frame[column(frame, name).str.lower().map(_SEXES) == sex]
+            elif kind == "HL" and name in _OF_THE_RULER and kind in owners:
+                # Animals that were measured in another way were still caught.
+                length = frame["lngtclass"].where(is_in(frame[name], values), "")
+                records[kind] = frame.assign(lngtclass=length)
+            elif kind in owners:
+                records[kind] = frame[is_in(frame[name], values)]
             elif "HH" in owners:
                 records[kind] = frame[frame["haul"].isin(records["HH"]["haul"])]
                 if kind == "CA":
@@ -133,42 +105,11 @@ def selected(records: Records, select: Mapping[str, object]) -> tuple[Records, l
     return records, found
 
 
-def in_millimetres(records: pd.DataFrame) -> pd.DataFrame:
-    """With each record's ``lower`` bound and ``width``, which are NaN if it has no length."""
-    scale = np.array([_CODES.get(code, (np.nan, np.nan)) for code in records["lngtcode"]])
-    unit, width = scale.reshape(-1, 2).T
-    lower = numbers(records, "lngtclass") * unit
-    refuse(records, "lngtclass", lower < 0, "Give a length, or -9.")
-    return records.assign(lower=lower, width=np.where(np.isnan(lower), np.nan, width))
-
-
-def _as_measured(lengths: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
-    """Some ships measure to 1 cm and give the code for 1 mm, which would make false modes."""
-    width = lengths["width"]
-    alike = [lengths[x] for x in (*CRUISE, "country", "ship", "lngtcode")]
-    distinct = lengths["lower"].groupby(alike).transform("nunique")
-    for step in (5, 10):
-        round_ = ~(lengths["lower"] % step > 0).groupby(alike).transform("any")
-        sure = (lengths["width"] / step).clip(upper=1) ** distinct < _BY_CHANCE
-        width = width.mask(round_ & sure, step)
-    what = (
-        "length records were taken as measured to 5 or 10 mm, as all their ship's lengths are, "
-        "though their LngtCode is finer"
-    )
-    return lengths.assign(width=width), noticed(lengths, width > lengths["width"], what)
-
-
 def _doubtful(hauls: pd.DataFrame, lengths: pd.DataFrame) -> list[Finding]:
     """Records that were used as they stand, though their codes or their absence cast doubt."""
     none = hauls["total"] == 0
     what = "hauls have no HL record of any species, and were counted as empty"
     found = noticed(hauls, none & hauls["unlisted"].eq("haul"), what)
-    unsought = column(hauls, "byspecreccode").eq("0")
-    what = (
-        "hauls recorded no bycatch species (BySpecRecCode 0), and were counted as having none of "
-        "this one. If it is bycatch, leave them out with select"
-    )
-    found += noticed(hauls, unsought & none[unsought].all(), what)
     what = "length records are only partly valid (SpecVal 2 or 3), and were used"
     found += noticed(lengths, column(lengths, "specval").isin(["2", "3"]), what)
     way = column(lengths, "lenmeastype")
@@ -196,11 +137,11 @@ def _against_totals(
 
 
 def catches(
-    hauls: pd.DataFrame, lengths: pd.DataFrame
+    hauls: pd.DataFrame, lengths: pd.DataFrame, any_bycatch_code: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:
-    """The hauls that count with their ``total`` per hour, and their measured lengths.
+    """The hauls that count with their ``total`` per hour, and their records of animals caught.
 
-    Each of those has its ``per_hour`` and the number ``measured``.
+    Each of those has its ``count`` per hour, the number ``measured``, and whether it is ``sized``.
     """
     kind, minutes = hauls["datatype"].str.upper(), numbers(hauls, "hauldur")
     hours = np.where(minutes > 0, minutes / 60, np.nan)
@@ -208,7 +149,7 @@ def catches(
     bad = ~kind.isin(["C", "R", "S", "P"]).to_numpy() | hauls["rate"].isna().to_numpy()
     found = noticed(hauls, bad, "hauls lack a duration or a data type, and were left out")
     hauls = hauls[~bad]
-    lengths, coarse = _as_measured(in_millimetres(lengths[lengths["haul"].isin(hauls.index)]))
+    lengths, coarse = as_measured(in_millimetres(lengths[lengths["haul"].isin(hauls.index)]))
     own = hauls.loc[lengths["haul"]]
     number, total, factor = (numbers(lengths, x) for x in ("number", "totalno", "subfactor"))
     refuse(lengths, "number", number < 0, "Give a number that is at least 0, or -9.")
@@ -228,26 +169,49 @@ def catches(
     caught = np.where(tallied > 0, np.nan_to_num(number * factor), total / rows)
     found += _against_totals(lengths, number * factor, total, category.ngroup().to_numpy())
     valid = column(lengths, "specval").to_numpy() != "0"
+    # Where the numbers were raised before they were sent in, only NoMeas tells the sample's size.
+    measured = (own["rate"] * own["hours"].fillna(1)).to_numpy() * tallied
+    stated = numbers(lengths, "nomeas")
+    measured = np.where(stated > 0, np.fmin(measured, stated), measured)
     lengths = lengths.assign(
-        per_hour=np.where(valid, caught * own["rate"].to_numpy(), np.nan),
-        measured=number * (own["rate"] * own["hours"].fillna(1)).to_numpy(),
+        count=np.where(valid, caught * own["rate"].to_numpy(), np.nan),
+        measured=number * measured / tallied.clip(min=1e-300),
     )
-    uncounted = hauls.index.isin(lengths["haul"][lengths["per_hour"].isna()])
-    uncounted &= ~hauls.index.isin(lengths["haul"][lengths["per_hour"] > 0])
+    uncounted = hauls.index.isin(lengths["haul"][lengths["count"].isna()])
+    uncounted &= ~hauls.index.isin(lengths["haul"][lengths["count"] > 0])
     uncounted |= hauls.index.isin(lengths["haul"][~valid])
     what = "hauls were left out, as the species is marked invalid in them, or was not counted"
     found += noticed(hauls, uncounted, what)
-    hauls["total"] = lengths.groupby("haul")["per_hour"].sum().reindex(hauls.index, fill_value=0.0)
+    hauls["total"] = lengths.groupby("haul")["count"].sum().reindex(hauls.index, fill_value=0.0)
 
-    # No record means none caught, unless the ship was not recording this kind of animal.
-    recorded = column(hauls, "stdspecreccode")
-    alike = hauls["total"].groupby([*(hauls[x] for x in [*CRUISE, "ship"]), recorded])
-    blind = ((alike.transform("sum") == 0) & ~recorded.isin(["", "1"])).to_numpy()
-    what = "hauls were left out, as not all standard species were recorded, and never this one"
-    found += noticed(hauls, blind & ~uncounted, what)
-    hauls = hauls[~(blind | uncounted)]
-    lengths = lengths[lengths["haul"].isin(hauls.index) & (lengths["per_hour"] > 0)]
+    unsought, why = _unsought(hauls[~uncounted], any_bycatch_code)
+    hauls = hauls[~uncounted][~unsought]
+    lengths = lengths[lengths["haul"].isin(hauls.index) & (lengths["count"] > 0)]
     sized = lengths["lower"].notna() & (lengths["measured"] > 0)
     what = "records have numbers and no known length, so they count only towards the totals"
-    found += [*noticed(lengths, ~sized, what), *coarse, *_doubtful(hauls, lengths[sized])]
-    return hauls, lengths[sized], found
+    found += [*why, *noticed(lengths, ~sized, what), *coarse, *_doubtful(hauls, lengths[sized])]
+    hauls = hauls.assign(sample=hauls.groupby(CRUISE).ngroup())
+    sex = column(lengths, "sex").str.lower().map(_SEXES)
+    return hauls, lengths.assign(sized=sized, sex=sex).join(hauls["sample"], on="haul"), found
+
+
+def _unsought(hauls: pd.DataFrame, any_bycatch_code: bool) -> tuple[np.ndarray, list[Finding]]:
+    """No record means none caught, unless the ship was not recording this kind of animal.
+
+    The file does not say which species are standard. So a ship that recorded only some of them
+    is taken to have looked for this one if it ever recorded it under the same codes.
+    """
+    standard, bycatch = (column(hauls, x) for x in ("stdspecreccode", "byspecreccode"))
+    ship = [hauls[x] for x in [*CRUISE, "ship"]]
+    some = ~standard.isin(["", "1"])
+    some &= hauls["total"].groupby([*ship, standard]).transform("sum") == 0
+    what = "hauls were left out, as not all standard species were recorded, and never this one"
+    found = noticed(hauls, some, what)
+    none = bycatch.isin(() if any_bycatch_code else _SOME_BYCATCH) & ~some
+    none &= hauls["total"].groupby([*ship, bycatch]).transform("sum") == 0
+    what = (
+        "hauls recorded no bycatch species or only some, and never this one, so they were left "
+        "out. If it is a standard species of the survey, keep them: name each of their codes "
+        "for BySpecRecCode with select"
+    )
+    return (some | none).to_numpy(), found + noticed(hauls, none, what)

@@ -6,18 +6,22 @@ import re
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from bayes_lfa.core.errors import InputError
-from bayes_lfa.core.paths import expanded
-from bayes_lfa.data.limits import MAX_BYTES, MAX_FILES, MAX_ROWS, require_within
+from bayes_lfa.core.findings import Finding
+from bayes_lfa.data.formats import records as shared
+from bayes_lfa.data.formats.records import Mask, files_in, refuse
+from bayes_lfa.data.limits import MAX_BYTES, MAX_ROWS, require_within
+from bayes_lfa.data.tables.spelling import code_name
 from bayes_lfa.data.tables.text import FilePath, decode, read_bytes
 
 KINDS = ("HH", "HL", "CA")
-HAUL = ["survey", "year", "quarter", "country", "ship", "gear", "stno", "haulno"]
+NOTICE = "datras_records"
+CRUISE = ["survey", "year", "quarter"]
+HAUL = [*CRUISE, "country", "ship", "gear", "stno", "haulno"]
 # ICES has renamed many fields. Each is known here by its older name, in lower case.
 _ALSO = {
     "recordtype": "recordheader",
@@ -29,7 +33,8 @@ _ALSO = {
     "statrec": "statisticalrectangle",
     "stratum": "depthstratum",
     "stdspecreccode": "standardspeciescode",
-    "byspecreccode": "bycatchspeciescode",
+    "byspecreccode": "bycspecreccode bycatchspeciescode",
+    "speccodetype": "speciescodetype",
     "speccode": "speciescode",
     "specval": "speciesvalidity",
     "sex": "speciessex individualsex",
@@ -66,6 +71,7 @@ _NEEDED = {
 _READ = {*HAUL, *_ALSO, "month", "day", "datatype"}
 _ROWS_AT_ONCE = 100_000
 _NOTHING = re.compile(r"|-9([.,]0*)?|na|nan|null", re.IGNORECASE)
+Records = dict[str, pd.DataFrame]
 
 
 def field(name: object) -> str:
@@ -74,7 +80,7 @@ def field(name: object) -> str:
     return _NAMES.get(key, key)
 
 
-def read_records(sources: Sequence[FilePath], also: Iterable[str]) -> dict[str, pd.DataFrame]:
+def read_records(sources: Sequence[FilePath], also: Iterable[str]) -> Records:
     """Each kind's records as text, with ``""`` for no value, and their ``file`` and ``line``.
 
     Only the fields that are used are kept, with any named `also`.
@@ -112,24 +118,21 @@ def numbers(records: pd.DataFrame, name: str) -> np.ndarray:
     return values
 
 
-def refuse(records: pd.DataFrame, name: str, bad: np.ndarray | pd.Series, remedy: str) -> None:
-    if np.any(bad):
-        row = records.iloc[int(np.argmax(bad))]
-        value = repr(row[name]) if row.get(name, "") != "" else "missing"
-        raise InputError(f"{row['file']}, line {row['line']}: {name} is {value}. {remedy}")
+def is_in(values: pd.Series, wanted: Sequence[str]) -> np.ndarray:
+    index, cells = pd.factorize(values)
+    return np.array([code_name(cell) in wanted for cell in cells], bool)[index]
+
+
+def noticed(records: pd.DataFrame, which: Mask, what: str) -> list[Finding]:
+    return shared.noticed(records, which, what, NOTICE)
 
 
 def _files(sources: Sequence[FilePath]) -> Iterator[tuple[str, bytes]]:
-    for source in sources:
-        folder = expanded(source) if isinstance(source, str | Path) else None
-        if folder is not None and folder.is_dir():
-            listed = sorted(p for p in folder.iterdir() if p.suffix.lower() in (".csv", ".zip"))
-            require_within(str(source), len(listed), MAX_FILES, "files", "Is it the right folder?")
-            yield from _files(listed)
-        elif not (raw := read_bytes(source)).startswith(b"PK\x03\x04"):
-            yield str(source), raw
-        else:
+    for source in files_in(sources, ".csv", ".zip"):
+        if (raw := read_bytes(source)).startswith(b"PK\x03\x04"):
             yield from _unpacked(raw, str(source))
+        else:
+            yield str(source), raw
 
 
 def _unpacked(raw: bytes, source: str) -> Iterator[tuple[str, bytes]]:

@@ -1,0 +1,1 @@
+"""The files that agencies hold become the plain tables that the other readers take."""

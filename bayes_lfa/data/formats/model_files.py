@@ -1,0 +1,58 @@
+"""Tables and a model.toml to complete, as every format writes them."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from bayes_lfa.core.errors import InputError
+from bayes_lfa.core.paths import destination
+from bayes_lfa.data.tables.text import FilePath
+from bayes_lfa.data.writing import write_csv, write_text
+
+MODEL = "model.toml"
+_AGED = 0.98  # of the aged fish are no older than the plus group
+
+
+def keys(**values: object) -> list[str]:
+    """Lines of TOML, for those of the values that are not None."""
+    given = {key: value for key, value in values.items() if value is not None}
+    return [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in given.items()]
+
+
+def plain_name(name: str) -> str:
+    """A name that serves as a key of TOML, and within a file's name."""
+    return re.sub(r"[^A-Za-z0-9_-]+", "_", name).strip("_")[:60]
+
+
+def ages_and_growth(
+    aged: pd.DataFrame | None, stages: Sequence[str] = (), biology: Iterable[str] = ()
+) -> list[str]:
+    """The sections on life history and growth. What aged fish do not settle is left to fill in."""
+    ages, lines = [1, 2, 3], []
+    if aged is not None:
+        held = aged["count"].groupby(aged["age"].str.rstrip("+").astype(int)).sum().cumsum()
+        oldest = max(int((held >= _AGED * held.iloc[-1]).idxmax()), held.index[0] + 1)
+        ages = list(range(held.index[0], oldest + 1))
+        lines = [f"plus_group = {oldest}  # at most {1 - _AGED:.0%} of the aged fish are older"]
+    each = ", ".join(f"{stage} = {ages}" for stage in stages)
+    listed = f"ages = {{ {each} }}" if stages else f"ages = {ages}"
+    if aged is not None:
+        return ["\n[life_history]", listed, *lines, *biology]
+    return [
+        *("\n[life_history]", f"# {listed}  # the ages in the survey", *biology),
+        "\n[growth]\n# length_at_age = { 1 = 15 }  # the length of a mode of known age",
+    ]
+
+
+def write_model(folder: FilePath, tables: Mapping[str, pd.DataFrame], lines: Sequence[str]) -> Path:
+    """Write the tables and a model.toml, whose path is returned. No file is replaced."""
+    target = destination(folder)
+    for name in (x for x in [*tables, MODEL] if (target / x).exists()):
+        raise InputError(f"{target / name} exists, and is kept. Choose another folder.")
+    for name, table in tables.items():
+        write_csv(table, target / name)
+    write_text("\n".join(lines) + "\n", target / MODEL)
+    return target / MODEL
