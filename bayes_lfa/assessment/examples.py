@@ -3,9 +3,10 @@
 import shutil
 from pathlib import Path
 
-from bayes_lfa.core.errors import InputError, require_choice
+from bayes_lfa.core.errors import require_choice
 from bayes_lfa.core.paths import destination
-from bayes_lfa.data.writing import atomic_write
+from bayes_lfa.data.folder import OutputFolder
+from bayes_lfa.data.formats.model_files import MODEL, START
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 
@@ -19,23 +20,9 @@ def examples() -> dict[str, Path]:
 def copy_example(name: str, target: Path) -> Path:
     """Copy a worked model into a folder, and return its model.toml. No file is replaced."""
     require_choice("The example", name, examples())
-    given, target = target, destination(target)
-    files = [file for file in sorted(examples()[name].iterdir()) if file.is_file()]
-    for file in files:
-        if (target / file.name).exists():
-            raise InputError(f"{target / file.name} exists already. Choose a new folder.")
-    try:
-        target.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{target} cannot be made ({error.strerror}). Choose another.") from None
-    copied = []
-    try:
+    files = [x for x in sorted(examples()[name].iterdir()) if x.is_file() and x.name[0] != "."]
+    output = OutputFolder(destination(target), START, [file.name for file in files], "refuse")
+    with output.writing() as aside:
         for file in files:
-            with atomic_write(target / file.name) as temporary:
-                shutil.copyfile(file, temporary)
-            copied.append(target / file.name)
-    except BaseException:
-        for file in copied:  # they would be taken for the user's, and refuse a second try
-            file.unlink()
-        raise
-    return given / "model.toml"
+            shutil.copyfile(file, aside / file.name)
+    return target / MODEL

@@ -118,7 +118,8 @@ def read_plan(path: Path, run: Run | None = None, ends: Ends | None = None) -> P
     inputs = {}
     if settings.vpa:
         with blame(path, "vpa"):
-            given = settings.vpa.given(but=("peels", "ageing_peels", "indices", "missing_catch"))
+            apart = ("peels", "ageing_peels", "indices", "missing_catch", "compare_with")
+            given = settings.vpa.given(but=apart)
             for name, value in (given | _life_history(settings, mixture)).items():
                 fill = settings.vpa.missing_catch if name == "catch_at_age" else None
                 inputs[name] = with_files_read(value, fill)

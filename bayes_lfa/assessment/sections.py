@@ -189,6 +189,7 @@ class Vpa(Section):
     ageing_peels: Annotated[int, Field(ge=0)] = 0
     catch_at_age: File | None = None
     missing_catch: str | None = None
+    compare_with: File | None = None
     stock_weight: ValuesOrFile = None
     catch_weight: ValuesOrFile = None
     maturity: ValuesOrFile = None

@@ -19,6 +19,7 @@ from bayes_lfa.core.errors import InputError, require_choice
 from bayes_lfa.core.findings import AssessmentWarning, announce, attach, findings
 from bayes_lfa.core.rounding import FOUR_DIGITS, SEVEN_DIGITS, rounded, shortened
 from bayes_lfa.core.uncertain import Lognormal
+from bayes_lfa.data import read_stock_synthesis_report
 from bayes_lfa.data.arrays import DEFAULT_DRAWS, is_lognormal, over_draws
 from bayes_lfa.data.catch import Catch
 from bayes_lfa.data.fleets import whole_catch
@@ -207,6 +208,8 @@ class Stages:
         fit, calendar = self.fit if self.aged else None, self.plan.calendar
         stock = vpa(catch, fit=fit, calendar=calendar, seed=self.seed, **inputs)
         self.results["stock"] = stock = shortened(stock, index_residuals=FOUR_DIGITS)
+        if section.compare_with and not self.brief:
+            self.results["compared_with"] = read_stock_synthesis_report(section.compare_with)
         peels = _default_peels(stock) if section.peels is None else section.peels
         # The default peels are those that the data allow, unless the fishery has been closed.
         safe = section.peels is None and bool(stock["catch_at_age"].any("age").all())

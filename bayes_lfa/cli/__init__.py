@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import typer
 
-from bayes_lfa.cli import files, runs
+from bayes_lfa.cli import files, runs, starts
 from bayes_lfa.cli.console import BAD_INPUT, FAILED
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import AssessmentWarning
@@ -26,10 +26,12 @@ app = typer.Typer(
 for command in (
     runs.run,
     runs.check,
-    runs.init,
+    starts.init,
     runs.report,
     runs.compare,
-    files.datras,
+    starts.datras,
+    starts.medits,
+    starts.intercatch,
     files.modes,
 ):
     app.command()(command)

@@ -1,7 +1,7 @@
-"""What the commands print, in the names that their user wrote."""
+"""What the commands print, in the names that their user wrote, and the options that they share."""
 
 import textwrap
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
@@ -38,3 +38,19 @@ def warn(found: Iterable[Finding], wording: Wording = for_model_file) -> bool:
         for fact in cause.facts:
             say(fill(f"  - {wording(fact)}", subsequent_indent="    "))
     return any(cause.lead.untrustworthy for cause in causes)
+
+
+def pairs(option: str, given: Sequence[str] | None) -> dict[str, str]:
+    for pair in given or ():
+        if "=" not in pair:
+            raise InputError(f"{option} is {pair!r}. Write it as name=value.")
+    return dict(pair.split("=", 1) for pair in given or ())
+
+
+def selected(given: Sequence[str] | None) -> dict[str, list[str]]:
+    """A column that is named twice may have either value."""
+    values: dict[str, list[str]] = {}
+    for pair in given or ():
+        ((name, value),) = pairs("--select", [pair]).items()
+        values.setdefault(name, []).append(value)
+    return values

@@ -1,47 +1,16 @@
-"""The commands that take a file of data."""
+"""The command that takes a file of lengths."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from bayes_lfa import classical
-from bayes_lfa.cli.console import UNTRUSTWORTHY, flags, warn, worded
-from bayes_lfa.core.errors import InputError
-from bayes_lfa.data import read_datras, read_lengths
+from bayes_lfa.cli.console import UNTRUSTWORTHY, flags, pairs, selected, warn, worded
+from bayes_lfa.data import read_lengths
 
 _READING = ("length_is", "class_width", "open_ends", "select", "sum_over", "ignore", "sheet")
 _MODES = flags(*_READING, "encoding", "groups", "sd", columns="--column")
-_DATRAS = flags("species", "select", "strata", "length_unit", "class_width")
-
-
-def datras(
-    files: Annotated[list[Path], typer.Argument(help="Exchange files, zipped or not.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables.")],
-    species: Annotated[
-        list[str] | None, typer.Option(help="An AphiaID or a scientific name. Repeatable.")
-    ] = None,
-    select: Annotated[
-        list[str] | None, typer.Option(help="The records to read, such as Quarter=1. Repeatable.")
-    ] = None,
-    strata: Annotated[str | None, typer.Option(help="A field such as StatRec.")] = None,
-    length_unit: Annotated[str, typer.Option(help="cm or mm.")] = "cm",
-    class_width: Annotated[float | None, typer.Option(help="In that unit.")] = None,
-) -> None:
-    """Turn ICES DATRAS exchange data into one species' tables, and a model.toml to complete."""
-    with worded(_DATRAS):
-        survey = read_datras(
-            files,
-            species=species or None,
-            select=_selected(select),
-            strata=strata,
-            length_unit=length_unit,
-            class_width=class_width,
-        )
-        model = survey.write(out)
-    warn(survey.findings, _DATRAS)
-    print(survey, f"Complete {model}. Then: bayes-lfa check {model}", sep="\n")
 
 
 def modes(
@@ -74,8 +43,8 @@ def modes(
             length_is=length_is,
             class_width=float(class_width or 0) if numeric else class_width,
             open_ends=open_ends,
-            columns=_pairs("--column", column),
-            select=_selected(select),
+            columns=pairs("--column", column),
+            select=selected(select),
             sum_over=sum_over or (),
             ignore=ignore or (),
             sheet=sheet,
@@ -84,19 +53,3 @@ def modes(
         result = classical.macdonald_pitcher(data, groups, sd=sd)
     print(result.table[["proportion", "mean", "sd"]].to_csv(lineterminator="\n"), end="")
     raise typer.Exit(UNTRUSTWORTHY if warn([*data.findings, *result.findings], _MODES) else 0)
-
-
-def _pairs(option: str, given: Sequence[str] | None) -> dict[str, str]:
-    for pair in given or ():
-        if "=" not in pair:
-            raise InputError(f"{option} is {pair!r}. Write it as name=value.")
-    return dict(pair.split("=", 1) for pair in given or ())
-
-
-def _selected(given: Sequence[str] | None) -> dict[str, list[str]]:
-    """A column that is named twice may have either value."""
-    selected: dict[str, list[str]] = {}
-    for pair in given or ():
-        ((name, value),) = _pairs("--select", [pair]).items()
-        selected.setdefault(name, []).append(value)
-    return selected

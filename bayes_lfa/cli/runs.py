@@ -8,7 +8,6 @@ import typer
 
 from bayes_lfa.assessment import Assessment, load
 from bayes_lfa.assessment.chain import run_plan
-from bayes_lfa.assessment.examples import copy_example, examples
 from bayes_lfa.assessment.folder import CHECKPOINT, FIGURES, REPORT, WORKBOOK, ResultsFolder
 from bayes_lfa.assessment.plan import read_plan
 from bayes_lfa.assessment.rehearsal import rehearse
@@ -95,16 +94,6 @@ def check(model: Model) -> None:
     print(understood)
     warn(found)
     print("\nThe model is ready to run.")
-
-
-def init(
-    example: Annotated[str, typer.Argument(help=f"One of {', '.join(examples())}.")],
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to copy it to.")],
-) -> None:
-    """Copy a worked model to start from."""
-    folder = expanded(folder)
-    model = copy_example(example, folder)
-    print(f"Copied. Now: bayes-lfa run {model} --out {folder / 'results'}")
 
 
 def report(

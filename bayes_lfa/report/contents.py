@@ -128,6 +128,9 @@ class Contents:
 
     def stock(self) -> Iterator[Item]:
         stock = self.run["stock"]
+        if (other := self.run.stage("compared_with")) is not None:
+            caption = "This run beside Stock Synthesis. Check that both count the same spawners."
+            yield caption, plots.stock(stock, beside=other, interval=self.interval)
         if {*RELATIVE} & {*(relative := relative_status(self.run))}:
             caption = "Relative status."
             if "ssb_over_unfished" in relative:

@@ -12,6 +12,7 @@ from bayes_lfa.core.errors import InputError, require_choice, spans
 from bayes_lfa.data.arrays import over_draws
 from bayes_lfa.inference.summary import INTERVAL, bands
 from bayes_lfa.report import style
+from bayes_lfa.report.beside import draw_beside
 from bayes_lfa.vpa.border import require_one_stock, vpa_settings
 
 __all__ = [
@@ -92,14 +93,21 @@ def fit_height(ax: Axes, values: xr.DataArray, interval: float) -> None:
 
 
 @style.styled
-def stock(result: xr.Dataset, *, interval: float = INTERVAL) -> Figure:
-    """Mean F, spawning biomass and recruits from `vpa`, with terminal F's years shaded."""
+def stock(
+    result: xr.Dataset, *, beside: xr.Dataset | None = None, interval: float = INTERVAL
+) -> Figure:
+    """Mean F, spawning biomass and recruits from `vpa`, with terminal F's years shaded.
+
+    `beside` is from `read_stock_synthesis_report`. Its F is of the same ages, if it can be.
+    """
     require_one_stock(result)
     figure, series = _totals(result)
     for ax, values in series:
         style.band(ax, values, interval, label=band_label(values, interval))
         mark_terminal_years(ax, result)
         fit_height(ax, values, interval)
+        if beside is not None:
+            draw_beside(ax, str(values.name), result, beside)
     series[0][0].set_ylabel(f"Mean F, age {result.attrs['mean_f_ages']}")
     legend_below(figure, series[0][0])
     return figure

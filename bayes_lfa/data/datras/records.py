@@ -15,6 +15,7 @@ from bayes_lfa.core.findings import Finding
 from bayes_lfa.data.formats import records as shared
 from bayes_lfa.data.formats.records import Mask, files_in, refuse
 from bayes_lfa.data.limits import MAX_BYTES, MAX_ROWS, require_within
+from bayes_lfa.data.tables.formats import DATRAS, bare, format_of_file, refuse_format
 from bayes_lfa.data.tables.spelling import code_name
 from bayes_lfa.data.tables.text import FilePath, decode, read_bytes
 
@@ -76,8 +77,7 @@ Records = dict[str, pd.DataFrame]
 
 def field(name: object) -> str:
     """A field's name here, whichever of ICES's names it was given by."""
-    key = re.sub(r"[\W_]", "", str(name).lower())
-    return _NAMES.get(key, key)
+    return _NAMES.get(bare(name), bare(name))
 
 
 def read_records(sources: Sequence[FilePath], also: Iterable[str]) -> Records:
@@ -87,7 +87,10 @@ def read_records(sources: Sequence[FilePath], also: Iterable[str]) -> Records:
     """
     parts, wanted = defaultdict(list), _READ | set(also)
     for source, raw in _files(sources):
-        for kind, frame in _blocks(decode(raw, source)[0], source, wanted):
+        text = decode(raw, source, any_format=True)[0]
+        if (found := format_of_file(text)) != DATRAS:
+            refuse_format(source, found)
+        for kind, frame in _blocks(text, source, wanted):
             parts[kind].append(frame)
     for kind, what in (("HH", "hauls"), ("HL", "lengths")):
         if kind not in parts:

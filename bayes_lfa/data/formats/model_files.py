@@ -7,12 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.paths import destination
+from bayes_lfa.data.folder import OutputFolder
 from bayes_lfa.data.tables.text import FilePath
 from bayes_lfa.data.writing import write_csv, write_text
 
 MODEL = "model.toml"
+START = "start of a model"  # the writer of a model's first files, in the folder's record
 _AGED = 0.98  # of the aged fish are no older than the plus group
 
 
@@ -47,12 +48,19 @@ def ages_and_growth(
     ]
 
 
+def write_files(
+    folder: FilePath, tables: Mapping[str, pd.DataFrame], texts: Mapping[str, str], writer: str
+) -> Path:
+    """Write all the files or none. The user goes on to edit them, so none is ever replaced."""
+    output = OutputFolder(destination(folder), writer, [*tables, *texts], "refuse")
+    with output.writing() as aside:
+        for name, table in tables.items():
+            write_csv(table, aside / name)
+        for name, text in texts.items():
+            write_text(text, aside / name)
+    return output.path
+
+
 def write_model(folder: FilePath, tables: Mapping[str, pd.DataFrame], lines: Sequence[str]) -> Path:
-    """Write the tables and a model.toml, whose path is returned. No file is replaced."""
-    target = destination(folder)
-    for name in (x for x in [*tables, MODEL] if (target / x).exists()):
-        raise InputError(f"{target / name} exists, and is kept. Choose another folder.")
-    for name, table in tables.items():
-        write_csv(table, target / name)
-    write_text("\n".join(lines) + "\n", target / MODEL)
-    return target / MODEL
+    """Write the tables and a model.toml, whose path is returned."""
+    return write_files(folder, tables, {MODEL: "\n".join(lines) + "\n"}, START) / MODEL

@@ -1,16 +1,19 @@
 """A format's records are rows of a data frame, each with its ``file`` and ``line``."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from bayes_lfa.core.errors import InputError
+from bayes_lfa.core.errors import InputError, suggest
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.core.paths import expanded
 from bayes_lfa.data.limits import MAX_FILES, require_within
+from bayes_lfa.data.tables import Table
+from bayes_lfa.data.tables.formats import bare
+from bayes_lfa.data.tables.spelling import code_name
 from bayes_lfa.data.tables.text import FilePath
 
 NOTICE = "format_records"
@@ -19,19 +22,53 @@ Mask = np.ndarray | pd.Series
 
 def files_in(source: FilePath | Sequence[FilePath], *endings: str) -> Iterator[FilePath]:
     """One file, or a list of them. A folder stands for its files with those `endings`."""
-    for path in source if isinstance(source, list | tuple) else [source]:
+    if not (paths := source if isinstance(source, list | tuple) else [source]):
+        raise InputError("The list of files is empty. Give at least one.")
+    for path in paths:
         folder = expanded(path) if isinstance(path, str | os.PathLike) else None
         if folder is None or not folder.is_dir():
             yield path  # type: ignore[misc]
             continue
         listed = sorted(x for x in folder.iterdir() if _is_data(x, endings))
         require_within(str(path), len(listed), MAX_FILES, "files", "Is it the right folder?")
+        if not listed:
+            raise InputError(f"{path} has no {' or '.join(endings)} file. Check the folder.")
         yield from listed
 
 
 def _is_data(file: Path, endings: Sequence[str]) -> bool:
     """Operating systems and spreadsheets leave hidden files of their own."""
     return file.suffix.lower() in endings and not file.name.startswith((".", "~$"))
+
+
+def records_of(table: Table, **fields: object) -> pd.DataFrame:
+    return pd.DataFrame({"line": table.rows, **fields}).assign(file=table.source)
+
+
+def codes_of(table: Table, name: str, needed: bool = False) -> np.ndarray:
+    """A column of codes in lower case. They are all ``""`` if it is neither there nor `needed`."""
+    if not (needed or table.has(name)):
+        return np.full(len(table), "", object)
+    index, cells = table.distinct(name)
+    return np.array([code_name(cell) for cell in cells], object)[index]
+
+
+def selected(tables: Sequence[Table], select: Mapping[str, object] | None) -> list[Table]:
+    """The wanted rows of several files. Each value need be in only one of them."""
+    if not isinstance(select, Mapping | None):
+        raise InputError(f"select is {select!r}. Give a dictionary.")
+    for name, wanted in (select or {}).items():
+        values = [code_name(x) for x in np.array(wanted, object).flat]
+        headers = (next((x for x in t.columns if bare(x) == bare(name)), name) for t in tables)
+        codes = [codes_of(t, x, needed=True) for t, x in zip(tables, headers, strict=True)]
+        present = sorted({code for each in codes for code in each})
+        for value in (x for x in values or [""] if x not in present):
+            raise InputError(
+                f"No row has {name} {value!r} to select. {suggest(value, present[:40])}"
+            )
+        kept = (t.take(np.isin(x, values)) for t, x in zip(tables, codes, strict=True))
+        tables = [table for table in kept if len(table)]
+    return list(tables)
 
 
 def place(records: pd.DataFrame, which: Mask) -> str:

@@ -15,6 +15,7 @@ from bayes_lfa.data.lengths import LengthData
 from bayes_lfa.data.limits import MAX_ROWS, require_within
 from bayes_lfa.data.tables import spelling
 from bayes_lfa.data.tables.cells import Grid, file_grid, frame_grid, to_cell
+from bayes_lfa.data.tables.formats import format_of_headers, refuse_format
 from bayes_lfa.data.tables.spelling import Cell, as_text, is_word
 from bayes_lfa.data.tables.table import Table
 from bayes_lfa.data.tables.text import FilePath
@@ -25,11 +26,18 @@ Source: TypeAlias = (
 _UNIT = re.compile(r"|[(\[][^\d]*[)\]]|[mck]?[mg]|[t%n-]")
 
 
-def read_table(source: Source, *, sheet: str | None = None, encoding: str | None = None) -> Table:
+def read_table(
+    source: Source,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    any_format: bool = False,
+) -> Table:
     """Read delimited text, an .xlsx workbook, or a pandas or xarray object.
 
     Titles above the header and empty rows are skipped. So are a totals row and notes at the foot,
-    with a notice. `sheet` names a workbook's sheet, and `encoding` a text file's code page.
+    with a notice. `sheet` names a workbook's sheet, and `encoding` a text file's code page. A table
+    in a format that has a reader of its own is refused, except with `any_format`.
     """
     if isinstance(source, Table):
         return source
@@ -37,6 +45,8 @@ def read_table(source: Source, *, sheet: str | None = None, encoding: str | None
         table = _below_header(file_grid(source, sheet, encoding), str(source))
     else:
         table = _from_object(source)
+    if not any_format:
+        refuse_format(table.source, format_of_headers(table.columns))
     table = _without_foot(table)
     if not len(table):
         raise InputError(f"{table.source} has no rows of data. Give a header and rows below it.")

@@ -2,13 +2,17 @@
 
 import codecs
 import contextlib
+import gzip
+import io
 import os
 import re
+import zlib
 
 from bayes_lfa.core.errors import InputError, suggest
 from bayes_lfa.core.findings import Finding, announce
 from bayes_lfa.core.paths import expanded
 from bayes_lfa.data.limits import MAX_BYTES, require_within
+from bayes_lfa.data.tables.formats import format_of_text, refuse_format
 
 FilePath = str | os.PathLike[str]
 
@@ -23,7 +27,7 @@ _MARKS = (
 
 
 def read_bytes(path: FilePath) -> bytes:
-    """A file's contents, or an `InputError` that says why they cannot be had."""
+    """A file's contents, unpacked if they are gzipped; or an `InputError` that says why not."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected a file's path, not a {type(path).__name__}.")
     file = expanded(path)
@@ -32,7 +36,7 @@ def read_bytes(path: FilePath) -> bytes:
             raise InputError(f"{path} is a folder. Give the path of a file.")
         require_within(str(path), file.stat().st_size, MAX_BYTES, "bytes", "Split the file.")
         with file.open("rb") as stream:
-            return stream.read(MAX_BYTES)
+            raw = stream.read(MAX_BYTES)
     except FileNotFoundError:
         alike = sorted(p.name for p in file.parent.glob("*") if p.suffix == file.suffix)
         hint = suggest(file.name, alike) if 0 < len(alike) <= 20 else "Check the path."
@@ -42,6 +46,16 @@ def read_bytes(path: FilePath) -> bytes:
             f"{path} cannot be read ({error.strerror}). Check the path and its permissions, "
             "and close the file in any program that locks it."
         ) from None
+    return _unpacked(raw, str(path)) if raw.startswith(b"\x1f\x8b\x08") else raw
+
+
+def _unpacked(raw: bytes, source: str) -> bytes:
+    try:
+        raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{source} cannot be unpacked ({error}). Copy it again.") from None
+    require_within(source, len(raw), MAX_BYTES, "unpacked bytes", "Split the file.")
+    return raw
 
 
 def read_text(path: FilePath, encoding: str | None = None) -> str:
@@ -55,8 +69,13 @@ def read_text(path: FilePath, encoding: str | None = None) -> str:
     return text
 
 
-def decode(raw: bytes, source: str, encoding: str | None = None) -> tuple[str, list[Finding]]:
-    """`read_text` for bytes in memory, with a notice if the code page had to be guessed."""
+def decode(
+    raw: bytes, source: str, encoding: str | None = None, *, any_format: bool = False
+) -> tuple[str, list[Finding]]:
+    """`read_text` for bytes in memory, with a notice if the code page had to be guessed.
+
+    A file in a format that has a reader of its own is refused, except with `any_format`.
+    """
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding)
     try:
         text, guess = (raw.decode(encoding), None) if encoding else _decode_unmarked(raw)
@@ -78,7 +97,10 @@ def decode(raw: bytes, source: str, encoding: str | None = None) -> tuple[str, l
         found.append(Finding("encoding_guessed", message))
     # Files joined end to end keep their marks, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n"), found
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if not any_format:
+        refuse_format(source, format_of_text(text))
+    return text, found
 
 
 def _decode_unmarked(raw: bytes) -> tuple[str, str | None]:
