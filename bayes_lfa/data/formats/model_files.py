@@ -28,22 +28,26 @@ def plain_name(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_-]+", "_", name).strip("_")[:60]
 
 
+def aged_range(aged: pd.DataFrame) -> list[int]:
+    """The ages from the youngest to the plus group."""
+    held = aged["count"].groupby(aged["age"].str.rstrip("+").astype(int)).sum().cumsum()
+    oldest = max(int((held >= _AGED * held.iloc[-1]).idxmax()), held.index[0] + 1)
+    return list(range(held.index[0], oldest + 1))
+
+
 def ages_and_growth(
     aged: pd.DataFrame | None, stages: Sequence[str] = (), biology: Iterable[str] = ()
 ) -> list[str]:
     """The sections on life history and growth. What aged fish do not settle is left to fill in."""
-    ages, lines = [1, 2, 3], []
-    if aged is not None:
-        held = aged["count"].groupby(aged["age"].str.rstrip("+").astype(int)).sum().cumsum()
-        oldest = max(int((held >= _AGED * held.iloc[-1]).idxmax()), held.index[0] + 1)
-        ages = list(range(held.index[0], oldest + 1))
-        lines = [f"plus_group = {oldest}  # at most {1 - _AGED:.0%} of the aged fish are older"]
+    ages = [1, 2, 3] if aged is None else aged_range(aged)
     each = ", ".join(f"{stage} = {ages}" for stage in stages)
     listed = f"ages = {{ {each} }}" if stages else f"ages = {ages}"
     if aged is not None:
-        return ["\n[life_history]", listed, *lines, *biology]
+        plus = f"plus_group = {ages[-1]}  # at most {1 - _AGED:.0%} of the aged fish are older"
+        return ["\n[life_history]", listed, plus, *biology]
     return [
-        *("\n[life_history]", f"# {listed}  # the ages in the survey", *biology),
+        *("\n[life_history]", f"# {listed}  # the ages in the survey"),
+        *("# plus_group = 3  # if the last of them holds older animals too", *biology),
         "\n[growth]\n# length_at_age = { 1 = 15 }  # the length of a mode of known age",
     ]
 

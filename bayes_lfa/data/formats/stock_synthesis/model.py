@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_lfa.core.errors import InputError, require_choice, spans
 from bayes_lfa.core.findings import Finding
-from bayes_lfa.data.formats.model_files import ages_and_growth, keys
+from bayes_lfa.data.formats.model_files import aged_range, ages_and_growth, keys
 from bayes_lfa.data.formats.records import NOTICE
 from bayes_lfa.data.formats.stock_synthesis.fleet_tables import Fleet
 from bayes_lfa.data.frequencies.weighing import YEARS_BEFORE
@@ -94,7 +94,8 @@ def model_of(fleets: Sequence[Fleet], survey: Fleet, spawning_month: float) -> M
         model.lines += ["\n[per_recruit]", "\n[vpa]", *keys(by_sex=sexed or None)]
         guess = '# terminal_f = { median = 0.3, cv = 0.3 }  # or "tune", with an index below'
         model.lines += keys(terminal_f="tune") if totals else [guess]
-        model.lines += ["# plus_group = 8  # the survey's, or younger"]
+        plus = "# plus_group = 3" if aged is None else f"plus_group = {aged_range(aged)[-1]}"
+        model.lines += [f"{plus}  # the survey's, or younger"]
     return model
 
 
@@ -185,6 +186,8 @@ def _removals(fleet: Fleet, sexed: bool, model: Model) -> list[str]:
     if len(landings.columns) == 2:
         lines += ["months = [1, 12]  # narrow this if the fleet has a season"]
     if not fleet.in_numbers:
+        begun = (landings["landings"] > 0) | landings["year"].isin(lengths["year"])
+        landings = landings[landings["year"] >= landings["year"][begun].min()]
         lines += keys(landings=model.file(fleet, "landings", landings))
     return lines + keys(number_unit="thousands")
 
