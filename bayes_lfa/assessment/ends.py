@@ -37,7 +37,7 @@ class Ends:
     def of_aged(self, file: Path | None, calendar: Calendar | None) -> Path | Table | None:
         if file is None or np.isinf(self.surveys):
             return file
-        table = read_table(file)
+        table = read_table(file, any_format=True)
         kept = row_times(table, calendar).year <= self.surveys
         return table.take(kept) if kept.any() else None
 

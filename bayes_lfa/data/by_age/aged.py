@@ -11,6 +11,7 @@ from bayes_lfa.data.frequencies.counts import settle_counts
 from bayes_lfa.data.tables import Source, Table, read_table
 from bayes_lfa.data.tables.columns import counts_rows, name_columns, other_columns, unused_columns
 from bayes_lfa.data.tables.dates import TIME_COLUMNS
+from bayes_lfa.data.tables.formats import require_plain_lengths
 from bayes_lfa.data.tables.spelling import code_name, is_missing, is_number, is_word
 
 _UNREAD = ("-1", "-9", "-99", "-999")
@@ -31,7 +32,7 @@ class Aged:
 
 def read_aged_animals(source: Source, by: tuple[str, ...] = ("stage", *TIME_COLUMNS)) -> Aged:
     """Read ``length``, ``age``, any ``count``, and those of the columns `by` that are there."""
-    table = read_table(source)
+    require_plain_lengths(table := read_table(source, any_format=True))
     named = name_columns(table, ["length", "age", "count", *by])
     rest = other_columns(table, named.values())
     across = [] if "age" in named else list(filter(is_age, rest))

@@ -20,6 +20,7 @@ from bayes_lfa.data.by_age.lowestoft_lines import (
 )
 from bayes_lfa.data.by_age.missing import check_way
 from bayes_lfa.data.tables.spelling import is_word
+from bayes_lfa.data.tables.formats import format_of_file, refuse_format
 from bayes_lfa.data.tables.text import FilePath, decode, read_bytes
 
 CONTENT_CODES = {
@@ -166,7 +167,9 @@ def read_lowestoft(
 
 
 def _lines(path: FilePath, encoding: str | None) -> Lines:
-    return Lines.of(decode(read_bytes(path), str(path), encoding)[0], str(path))
+    text = decode(read_bytes(path), str(path), encoding)[0]
+    refuse_format(str(path), format_of_file(text))
+    return Lines.of(text, str(path))
 
 
 def _one_meaning(codes: list[int], arrays: list[xr.DataArray]) -> list[int]:

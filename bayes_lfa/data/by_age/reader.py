@@ -95,7 +95,8 @@ def read_at_age(
         return array
     if isinstance(source, xr.DataArray):
         source = source.reset_coords(drop=True)
-    table = select_rows(read_table(source, sheet=sheet, encoding=encoding), select)
+    table = read_table(source, sheet=sheet, encoding=encoding, any_format=bool(columns))
+    table = select_rows(table, select)
     array = _from_table(table, columns, names_of(ignore), list(select or ()))
     array = check_at_age(array, table.source, missing)
     announce(findings(array))

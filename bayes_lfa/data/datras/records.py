@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 import zipfile
 from collections import defaultdict
@@ -71,6 +72,8 @@ _NEEDED = {
 }
 _READ = {*HAUL, *_ALSO, "month", "day", "datatype"}
 _ROWS_AT_ONCE = 100_000
+# A header or a record, perhaps after the number that R gives a row; and then the delimiter
+_FIRST = re.compile(r'(?im)^[ "\d,;\t|]*(?:Record[ _.]?(?:Type|Header)|HH|HL|CA)[" ]*([,;\t|])')
 _NOTHING = re.compile(r"|-9([.,]0*)?|na|nan|null", re.IGNORECASE)
 Records = dict[str, pd.DataFrame]
 
@@ -147,6 +150,8 @@ def _unpacked(raw: bytes, source: str) -> Iterator[tuple[str, bytes]]:
                 for member in archive.infolist()
                 if re.search(r"(^|/)[^.][^/]*\.(csv|txt)$", member.filename, re.IGNORECASE)
             ]
+            if any(name.startswith("xl/") for name in archive.namelist()):
+                raise InputError(f"{source} is a workbook. Save each of its sheets as CSV.")
             size = sum(member.file_size for member in members)
             require_within(source, size, MAX_BYTES, "unpacked bytes", "Download fewer years.")
             contents = [(f"{source} ({x.filename})", archive.read(x)) for x in members]
@@ -154,15 +159,18 @@ def _unpacked(raw: bytes, source: str) -> Iterator[tuple[str, bytes]]:
         raise
     except Exception as error:  # A damaged archive fails in zipfile or in any decompressor.
         raise InputError(f"{source} cannot be unpacked ({error}). Download it again.") from None
-    record = re.compile(rb'(?m)^("?\d+"?[,;\t])?"?(HH|HL|CA)"?[,;\t]')  # R numbers its rows
-    yield from ((name, raw) for name, raw in contents if record.search(raw))
+    for name, own in contents:
+        if _FIRST.search(own[:20_000].decode("ascii", "ignore").replace("\0", "")):
+            yield name, own
 
 
 def _blocks(text: str, source: str, wanted: set[str]) -> Iterator[tuple[str, pd.DataFrame]]:
     require_within(source, text.count("\n"), MAX_ROWS, "lines", "Download fewer years.")
-    first = text[:10_000].lstrip().partition("\n")[0]
+    start = _FIRST.search(text, 0, 10_000)
+    titles = text.count("\n", 0, start.start()) if start else 0
+    delimiter = start[1] if start else ","
     text_lines = (line[0] for line in re.finditer(r".*\n|.+", text))
-    reader = csv.reader(text_lines, delimiter=max(",;\t", key=first.count))
+    reader = csv.reader(text_lines, delimiter=delimiter, skipinitialspace=True)
     header: list[str] = []
     rows: list[list[str]] = []
     lines: list[int] = []
@@ -177,7 +185,7 @@ def _blocks(text: str, source: str, wanted: set[str]) -> Iterator[tuple[str, pd.
             lines.clear()
 
     try:
-        for row in reader:
+        for row in itertools.dropwhile(lambda _: reader.line_num <= titles, reader):
             as_before = kind and row[at : at + 1] == [kind]
             if not as_before and "recordtype" in map(field, row[:2]):
                 yield from block()

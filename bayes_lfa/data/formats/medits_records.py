@@ -111,16 +111,16 @@ def _tables(source: FilePath | Sequence[FilePath]) -> dict[str, list[Table]]:
         table = read_table(file, any_format=True)
         own = {_spelling(x): x for x in table.columns}
         aliases = {
-            name: own[spelt]
+            name.lower(): own[spelt]
             for name, short in _FIELDS.items()
             for spelt in (_spelling(name), short)
             if spelt and spelt in own
         }
-        kind = next((kind for kind, name in _KINDS.items() if name in aliases), None)
+        kind = next((kind for kind, name in _KINDS.items() if name.lower() in aliases), None)
         if kind is not None:
             tables[kind].append(replace(table, aliases=aliases))
         elif any(file is x for x in named):  # a folder may hold other tables
-            if "HAUL_NUMBER" not in aliases or not table.has("TYPE_OF_FILE"):
+            if "haul_number" not in aliases or not table.has("TYPE_OF_FILE"):
                 refuse_format(table.source, format_of_headers(table.columns))
             raise InputError(
                 f"{table.source} is not a TA, TB or TC file of MEDITS, as it has none of the "

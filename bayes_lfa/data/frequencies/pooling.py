@@ -136,10 +136,11 @@ def pool_hauls(
         Options of `read_lengths`, such as ``length_is``, ``columns`` and ``select``. The last two
         and ``ignore`` also serve `hauls`.
     """
-    measured = read_table(lengths, **{x: reading.pop(x, None) for x in ("sheet", "encoding")})
+    saved = {x: reading.pop(x, None) for x in ("sheet", "encoding")}
+    measured = read_table(lengths, any_format=True, **saved)
     select, calendar = reading.get("select"), checked_calendar(calendar)
     roles = ["haul", "catch", "stratum", "area", *TIME_COLUMNS]
-    listed = read_table(hauls)
+    listed = read_table(hauls, any_format=bool(reading.get("columns")))
     tows = read_columns(listed, roles, reading)
     shared = ["haul", *TIME_COLUMNS, "ess", "survey", "moult"]
     own = name_columns(

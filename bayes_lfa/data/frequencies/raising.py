@@ -85,7 +85,8 @@ def raise_catch(
     _require_one_unit([(landed, column), *((table, "weight") for table in others)])
     found = [x for table in others for x in _unread(table, [*keys, column], calendar, reading)]
 
-    table = read_table(samples, **{x: reading.pop(x, None) for x in ("sheet", "encoding")})
+    saved = {x: reading.pop(x, None) for x in ("sheet", "encoding")}
+    table = read_table(samples, any_format=True, **saved)
     headers = name_columns(
         table, of_strata, stated_columns(table, of_strata, reading.get("columns"))
     )

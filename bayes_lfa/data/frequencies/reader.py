@@ -25,6 +25,7 @@ from bayes_lfa.data.limits import MAX_VALUES, require_within
 from bayes_lfa.data.tables import Source, Table, read_table
 from bayes_lfa.data.tables.columns import categories, names_of, select_rows
 from bayes_lfa.data.tables.dates import Times, in_season, months_or_quarters
+from bayes_lfa.data.tables.formats import require_plain_lengths
 from bayes_lfa.data.tables.spelling import column_key, normalize_name
 
 
@@ -185,12 +186,13 @@ def read_lengths(
         if stages is None and "stage" not in sum_over:
             stages = {stage: stage for stage in source.stages}
 
-    table = read_table(source, sheet=sheet, encoding=encoding)
+    table = read_table(source, sheet=sheet, encoding=encoding, any_format=True)
     # A catch is of all its stages, so one stage is chosen only once they are raised together.
     later = {k: v for k, v in (select or {}).items() if _is_stage(k, columns)} if raiser else {}
     table = select_rows(
         table, {k: select[k] for k in select if k not in later} if select and later else select
     )
+    require_plain_lengths(table, columns)
     individual = length_is == "individual"
     table, layout = find_layout(
         table,

@@ -94,7 +94,8 @@ def read_indices(
             records = records[records["survey"].isin(fleets)]
         announce(found)
     else:
-        table = select_rows(read_table(source, sheet=sheet, encoding=encoding), select)
+        table = read_table(source, sheet=sheet, encoding=encoding, any_format=bool(columns))
+        table = select_rows(table, select)
         records, found = read_records(
             table, columns, names_of(ignore), list(select or ()), checked_calendar(calendar)
         )

@@ -1,9 +1,11 @@
 """The agencies' formats are known by their contents, so that none is read as a plain table."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from bayes_lfa.core.errors import InputError
+from bayes_lfa.data.tables.spelling import as_text
+from bayes_lfa.data.tables.table import Table
 
 DATRAS, MEDITS, INTERCATCH = "a DATRAS file", "a MEDITS table", "an InterCatch table"
 SS_DATA, SS_REPORT = "a Stock Synthesis data file", "a Stock Synthesis report"
@@ -78,3 +80,24 @@ def refuse_format(source: str, found: str | None) -> None:
     """Name the format that a file was `found` to have, if it has one, and what reads it."""
     if found is not None:
         raise InputError(f"{source} is {found}. {_REMEDIES[found]}")
+
+
+def require_plain_lengths(table: Table, columns: Mapping[str, str] | None = None) -> None:
+    """Refuse a format's lengths, unless the user has said what its `columns` are.
+
+    One kind of DATRAS record is a plain table, so long as its lengths are in one unit.
+    """
+    found = format_of_headers(table.columns)
+    own = {bare(name): name for name in table.columns}
+    code = own.get("lngtcode", own.get("lengthcode"))
+    if found != DATRAS or (code is None and "hauldur" in own):
+        refuse_format(table.source, None if columns else found)
+    elif code is not None:
+        length = columns.get("length", "") if isinstance(columns, Mapping) else ""
+        codes = set(map(as_text, table.distinct(code)[1]))
+        mixed = codes & {".", "0"} and codes & {"1", "2", "5"}
+        if mixed and bare(length) in ("", "lngtclass", "lngtclas", "lengthclass"):
+            raise InputError(
+                f"{table.source} is {DATRAS}, and by its {code} some lengths are in millimetres "
+                f"and some in centimetres. {_REMEDIES[DATRAS]}"
+            )
