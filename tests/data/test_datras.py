@@ -111,6 +111,8 @@ FORMS = {
     "semicolons": lambda text: text.replace(",", ";"),
     "hauls lack their last field": lambda text: text.replace("Netopening", "Netopening,EDOM"),
     "as sent to ICES": lambda _: "\n".join(line.replace("NS-IBTS,", "") for line in LINES),
+    "titles": lambda text: "Exchange data, as downloaded\n\n" + text.replace(",", "\t"),
+    "other columns first": lambda text: re.sub(r"(?m)^(\w+),(\w+.\w+),(\w+),", r"\2,\3,\1,", text),
     "from R": lambda text: "\n".join(
         f'"{"" if "RecordType" in line else i}",' + line.replace("-9", "NA")
         for i, line in enumerate(text.split())

@@ -63,6 +63,7 @@ DATA = """\
 2020 4 4 3 0 20
   0.4 0.2 0.1
   0 0.2 0.1
+2010 4 4 3 0 20 1 1 1 1 1 1
 -2019 4 4 3 0 20 1 1 1 1 1 1
 -9999 0 0 0 0 0 0 0 0 0 0 0
 2
@@ -92,8 +93,9 @@ def test_each_fleets_data_are_those_that_the_manual_describes(saved):
     data = lfa.read_stock_synthesis(saved(DATA))
     young = data.lengths["Young"]
     assert data.survey == "Young" and young.edges.tolist() == [-np.inf, 20, 30, np.inf]
-    assert young.counts.values.ravel() == pytest.approx([4, 4, 2, 4, 4, 2])  # one bin is unsexed
-    assert (young.counts["time_of_year"].item(), young.counts["ess"].item()) == (0.25, 20)
+    assert young.counts.values[1].ravel() == pytest.approx([4, 4, 2, 4, 4, 2])  # one bin is unsexed
+    assert young.years == [2010, 2020]
+    assert (young.counts["time_of_year"] == 0.25).all() and (young.counts["ess"] == 20).all()
     assert data.lengths["Adults"].counts.values.tolist() == [[[0, 2, 8], [0, 20, 10]]]
     assert data.lengths["Trawl"].counts.values[1].tolist() == [[0, 2, 2], [0, 4, 2]]
     index = data.indices["Young"]
@@ -124,7 +126,9 @@ def test_landings_from_before_a_fleets_lengths_stay_in_the_model(saved, tmp_path
 
 
 def test_sexes_that_were_scaled_apart_say_nothing_of_their_ratio(saved, tmp_path):
-    survey = written(saved, tmp_path, survey="Adults")[0]["survey"]
+    model, table = written(saved, tmp_path, survey="Adults")
+    survey = model["survey"]
+    assert set(table(model["fleets"]["Trawl"]["file"])["year"]) == {2020}  # as the survey's
     assert (survey["sex_ratio"], survey["index_is"]) == ("unknown", "biomass")
 
 
@@ -147,7 +151,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_as_a_spreadsheet_saves_it(saved, form):
     data = lfa.read_stock_synthesis(saved(FORMS[form](DATA), encoding="utf-16"))
-    assert data.lengths["Young"].counts.values.ravel() == pytest.approx([4, 4, 2, 4, 4, 2])
+    assert data.lengths["Young"].counts.values[1].ravel() == pytest.approx([4, 4, 2, 4, 4, 2])
 
 
 @pytest.mark.parametrize(

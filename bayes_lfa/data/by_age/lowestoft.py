@@ -19,8 +19,8 @@ from bayes_lfa.data.by_age.lowestoft_lines import (
     words_of,
 )
 from bayes_lfa.data.by_age.missing import check_way
-from bayes_lfa.data.tables.spelling import is_word
 from bayes_lfa.data.tables.formats import format_of_file, refuse_format
+from bayes_lfa.data.tables.spelling import is_word
 from bayes_lfa.data.tables.text import FilePath, decode, read_bytes
 
 CONTENT_CODES = {

@@ -51,7 +51,10 @@ def _keys(records: pd.DataFrame) -> pd.MultiIndex:
     """A spreadsheet or R may have turned station 007 into 7 in one file, and not in another."""
     keys = pd.MultiIndex.from_frame(records[HAUL])
     return pd.MultiIndex.from_arrays(
-        [x.str.lstrip("0").to_numpy()[i] for x, i in zip(keys.levels, keys.codes, strict=True)]
+        [
+            x.str.lstrip("0").str.upper().to_numpy()[i]
+            for x, i in zip(keys.levels, keys.codes, strict=True)
+        ]
     )
 
 

@@ -72,8 +72,10 @@ _NEEDED = {
 }
 _READ = {*HAUL, *_ALSO, "month", "day", "datatype"}
 _ROWS_AT_ONCE = 100_000
-# A header or a record, perhaps after the number that R gives a row; and then the delimiter
-_FIRST = re.compile(r'(?im)^[ "\d,;\t|]*(?:Record[ _.]?(?:Type|Header)|HH|HL|CA)[" ]*([,;\t|])')
+# A header, or a record after any number that R gave its row; and then the delimiter
+_FIRST = re.compile(
+    r'(?im)^(?:.*Record[ _.]?(?:Type|Header)|[ "\d,;\t|]*(?:HH|HL|CA))[" ]*([,;\t|])'
+)
 _NOTHING = re.compile(r"|-9([.,]0*)?|na|nan|null", re.IGNORECASE)
 Records = dict[str, pd.DataFrame]
 
@@ -187,10 +189,10 @@ def _blocks(text: str, source: str, wanted: set[str]) -> Iterator[tuple[str, pd.
     try:
         for row in itertools.dropwhile(lambda _: reader.line_num <= titles, reader):
             as_before = kind and row[at : at + 1] == [kind]
-            if not as_before and "recordtype" in map(field, row[:2]):
+            if not as_before and "recordtype" in map(field, row):
                 yield from block()
                 header, kind = list(map(field, row)), ""
-                at = header.index("recordtype")  # R may have put its row numbers first
+                at = header.index("recordtype")  # R may have put other columns first
                 continue
             if not as_before:
                 if not any(cell.strip() for cell in row):

@@ -1,6 +1,7 @@
 """The hauls (TA), catches (TB) and lengths (TC) of MEDITS become a survey's lengths and totals."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,9 @@ from bayes_lfa.data.formats import sexes
 from bayes_lfa.data.formats.classes import Classes
 from bayes_lfa.data.formats.hauls import mean_dates, of_one_sex, stratified
 from bayes_lfa.data.formats.medits_records import read_records
-from bayes_lfa.data.formats.records import NOTICE, noticed, refuse
+from bayes_lfa.data.formats.records import NOTICE, code_of, noticed, refuse
 from bayes_lfa.data.formats.trawl_survey import TrawlSurvey, trawl_survey
 from bayes_lfa.data.tables import Source, read_columns
-from bayes_lfa.data.tables.spelling import code_name
 from bayes_lfa.data.tables.text import FilePath
 
 _SOME_SPECIES = ("0", "4")  # RECORDED_SPECIES: none of the reference list, or a national list
@@ -111,6 +111,7 @@ def _in_strata(
             require_number(f"The area of stratum {code}", area, above=0)
         strata = pd.DataFrame({"stratum": list(map(str, strata)), "area": list(strata.values())})
     table = read_columns(strata, ["stratum", "min_depth", "max_depth", "area"])
+    table = replace(table, source="strata") if isinstance(strata, pd.DataFrame) else table
     if table.has("min_depth") or table.has("max_depth"):
         top, bottom = (table.numbers(x, at_least=0) for x in ("min_depth", "max_depth"))
         overlaps = np.tril((top[:, None] < bottom) & (bottom[:, None] > top), -1).any(axis=1)
@@ -124,7 +125,7 @@ def _in_strata(
         own = np.array(names)[np.where(inside, top, np.inf).argmin(axis=1)]
         hauls = hauls.assign(stratum=np.where(inside.any(axis=1), own, "other depths"))
     else:
-        names = [code_name(x) for x in table.text("stratum")]
+        names = [code_of(x) for x in table.text("stratum")]
         table.refuse("stratum", pd.Index(names).duplicated(), "Give each stratum once.")
         remedy = "Fill it in, or give the strata by min_depth and max_depth."
         refuse(hauls, "NUMBER_OF_THE_STRATUM", hauls["stratum"] == "", remedy)
@@ -133,7 +134,7 @@ def _in_strata(
     outside = hauls["area"].isna()
     others = ", ".join(sorted(set(hauls["stratum"][outside]))[:40])
     if outside.all():
-        raise InputError(f"No haul is in the strata of {table.source}. They are in {others}.")
+        raise InputError(f"No haul is in a stratum that {table.source} lists, but in {others}.")
     swept = hauls.groupby(["year", "stratum"])["effort"].transform("sum")
     for stratum in hauls["stratum"][swept > hauls["area"]][:1]:
         raise InputError(

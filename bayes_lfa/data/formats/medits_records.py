@@ -139,10 +139,9 @@ def _years(table: Table) -> np.ndarray:
 
 
 def _keys(table: Table, key: Sequence[str]) -> np.ndarray:
-    """A spreadsheet may have turned haul 007 into 7 in one file, and not in another."""
     keys = pd.Series(_years(table)).astype(str).astype(object)
     for name in key:
-        keys = keys + "|" + pd.Series(codes_of(table, name)).str.lstrip("0")
+        keys = keys + "|" + codes_of(table, name)
     return keys.to_numpy(object)
 
 

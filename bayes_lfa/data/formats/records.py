@@ -1,6 +1,7 @@
 """A format's records are rows of a data frame, each with its ``file`` and ``line``."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from bayes_lfa.core.paths import expanded
 from bayes_lfa.data.limits import MAX_FILES, require_within
 from bayes_lfa.data.tables import Table
 from bayes_lfa.data.tables.formats import bare
-from bayes_lfa.data.tables.spelling import code_name
+from bayes_lfa.data.tables.spelling import as_text, code_name
 from bayes_lfa.data.tables.text import FilePath
 
 NOTICE = "format_records"
@@ -45,12 +46,18 @@ def records_of(table: Table, **fields: object) -> pd.DataFrame:
     return pd.DataFrame({"line": table.rows, **fields}).assign(file=table.source)
 
 
+def code_of(cell: object) -> str:
+    """In lower case. A spreadsheet may have turned 007 into 7 in one file, and not in another."""
+    name = code_name(cell)
+    return as_text(float(name)) if re.fullmatch(r"\d+|\d\.?\d*e\+\d+", name) else name
+
+
 def codes_of(table: Table, name: str, needed: bool = False) -> np.ndarray:
-    """A column of codes in lower case. They are all ``""`` if it is neither there nor `needed`."""
+    """A column of codes. They are all ``""`` if it is neither there nor `needed`."""
     if not (needed or table.has(name)):
         return np.full(len(table), "", object)
     index, cells = table.distinct(name)
-    return np.array([code_name(cell) for cell in cells], object)[index]
+    return np.array([code_of(cell) for cell in cells], object)[index]
 
 
 def selected(tables: Sequence[Table], select: Mapping[str, object] | None) -> list[Table]:
@@ -58,7 +65,7 @@ def selected(tables: Sequence[Table], select: Mapping[str, object] | None) -> li
     if not isinstance(select, Mapping | None):
         raise InputError(f"select is {select!r}. Give a dictionary.")
     for name, wanted in (select or {}).items():
-        values = [code_name(x) for x in np.array(wanted, object).flat]
+        values = [code_of(x) for x in np.array(wanted, object).flat]
         headers = (next((x for x in t.columns if bare(x) == bare(name)), name) for t in tables)
         codes = [codes_of(t, x, needed=True) for t, x in zip(tables, headers, strict=True)]
         present = sorted({code for each in codes for code in each})

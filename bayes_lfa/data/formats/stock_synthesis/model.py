@@ -63,7 +63,8 @@ def model_of(fleets: Sequence[Fleet], survey: Fleet, spawning_month: float) -> M
     """It ends within [vpa], if there are landings to give one."""
     model = Model()
     assert survey.lengths is not None
-    fishery = _fishery([x for x in fleets if x.landings is not None], model)
+    landing = [x for x in fleets if x.landings is not None]
+    fishery = _fishery(_since(int(survey.lengths["year"].min()), landing, model), model)
     tables = [survey.lengths, *(x.lengths for x in fishery)]
     sexed = all(x is not None and x.get("stage", pd.Series()).nunique() == 2 for x in tables)
     if not sexed and any(x is not None and "stage" in x for x in tables):
@@ -131,6 +132,22 @@ def _aged(survey: Fleet, sexed: bool, model: Model) -> pd.DataFrame | None:
         )
     fish = fish[good] if sexed else _without_sexes(fish[good])
     return fish if len(fish) else None
+
+
+def _since(year: int, fleets: Sequence[Fleet], model: Model) -> list[Fleet]:
+    """Without their lengths from before the survey, which only predicted keys could age."""
+    kept, early = [], set()
+    for fleet in fleets:
+        if (lengths := fleet.lengths) is not None:
+            early |= set(lengths["year"][lengths["year"] < year])
+            lengths = lengths[lengths["year"] >= year]
+        kept.append(replace(fleet, lengths=lengths))
+    if early:
+        model.note(
+            f"The fishery's lengths of {spans(early)} are not in the model, as the survey that ages "
+            f"them starts in {year}."
+        )
+    return kept
 
 
 def _fishery(fleets: Sequence[Fleet], model: Model) -> list[Fleet]:

@@ -44,9 +44,9 @@ def read_stock_synthesis_report(source: FilePath) -> xr.Dataset:
     of = {"of": "females"} if stated.get("N_sexes", ["1"])[0] != "1" else {}
     found = xr.Dataset(coords={"year": years}, attrs={"name": "Stock Synthesis"})
     found["ssb"] = "year", ssb.where(ssb > 0).reindex(years).to_numpy(), {"units": "t", **of}
-    f = pd.DataFrame({"F": [stated.get(f"F_{year}", ["nan"])[0] for year in years]})
+    f = pd.to_numeric([(stated.get(f"F_{year}") or [""])[0] for year in years], errors="coerce")
     basis = " ".join(stated.get("F_report_basis", stated.get("F_std_basis", []))).replace("_", " ")
-    found["f"] = "year", _numbers(f, "F", path), {"basis": " ".join(basis.split())}
+    found["f"] = "year", np.asarray(f, float), {"basis": " ".join(basis.split())}
     by_age = _table(lines, "F_AT_AGE", {"Fleet", "Yr", "Seas", "Era"}, path)
     if by_age is not None and series["Area"].nunique() == 1:
         by_age = by_age[by_age["Era"] == "TIME"]
@@ -79,7 +79,12 @@ def _table(lines: Lines, title: str, needed: set[str], path: str) -> pd.DataFram
 
 
 def _numbers(table: pd.DataFrame, name: str, path: str) -> np.ndarray:
-    try:
-        return table[name].str.replace(r"^-?nan.*|^_$", "nan", regex=True).to_numpy(float)
-    except ValueError as error:
-        raise InputError(f"{path} has a bad {name} ({error}). Give it as it was written.") from None
+    text = table[name].astype(str)
+    values = pd.to_numeric(text, errors="coerce")
+    bad = values.isna() & ~text.str.fullmatch("-?nan.*|_")
+    for line, word in text[bad].items():
+        raise InputError(
+            f"{path}, line {line}: the value under {name} is {word!r}. Give the file as Stock "
+            "Synthesis wrote it."
+        )
+    return values.to_numpy(float)
