@@ -144,8 +144,8 @@ def _since(year: int, fleets: Sequence[Fleet], model: Model) -> list[Fleet]:
         kept.append(replace(fleet, lengths=lengths))
     if early:
         model.note(
-            f"The fishery's lengths of {spans(early)} are not in the model, as the survey that ages "
-            f"them starts in {year}."
+            f"The fishery's lengths of {spans(early)} are not in the model, as the survey that "
+            f"ages them starts in {year}."
         )
     return kept
 
