@@ -25,7 +25,7 @@ def species_of(row):
     return row.get("ValidAphiaID") or row["SpecCode"]
 
 
-def cases(found, fewest=100):
+def cases(found, fewest):
     """Each species and quarter with so many length records."""
     rows = Counter((species_of(x), x["Quarter"]) for x in found["HL"] if float(x["LngtClass"]) > 0)
     return sorted(case for case, n in rows.items() if n >= fewest)

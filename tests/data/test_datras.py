@@ -371,7 +371,11 @@ def test_plaice_in_a_real_file_is_as_worked_out_in_plain_loops(shared):
 def test_every_common_species_in_the_real_files(shared, name):
     path = shared / f"formats/datras/{name}.zip"
     found = datras_by_hand.records(path)
-    cases = datras_by_hand.cases(found)
+    cases = datras_by_hand.cases(found, 20)
     assert len(cases) > 20
     for case in cases:
-        assert_as_by_hand(path, found, *case)
+        if case == ("97943", "3"):  # one ship's are 30 to 126 cm, and the others' as many mm
+            with pytest.raises(InputError, match="DAN2's lengths"):
+                assert_as_by_hand(path, found, *case)
+        else:
+            assert_as_by_hand(path, found, *case)
