@@ -135,7 +135,9 @@ def test_sexes_that_were_scaled_apart_say_nothing_of_their_ratio(saved, tmp_path
 def test_seasons_and_catches_in_numbers(saved, tmp_path):
     text = DATA.replace("2020\n1\n12\n", "2020\n4\n3 3 3 3\n").replace("1 1 0 Trawl", "1 2 0 Trawl")
     text = text.replace("2020 1 1 200", "2020 0 1 200").replace("2010 1 2 7 0.1\n", "")
-    model, table = written(saved, tmp_path, text)
+    text = text.replace("2020 1 1 3 0.2", "2020 1 1 3 0.2\n2020 12 1 5 0.2")
+    model, table = written(saved, tmp_path, text[: text.index("2\n1 2\n1\n-1")] + "0\n999\n")
+    assert table("Trawl_index.csv")["time_of_year"].tolist() == [0.125, 0.875]
     trawl = table(model["fleets"]["Trawl"]["file"]).groupby(["year", "quarter"])["count"].sum()
     assert trawl.to_dict() == pytest.approx({(2010, 1): 100} | {(2020, x): 50 for x in range(1, 5)})
     assert "landings" not in model["fleets"]["Trawl"]

@@ -157,7 +157,7 @@ def _records(tables: Sequence[Table]) -> tuple[pd.DataFrame, pd.DataFrame, list[
         )
         _refuse_weights(table, values[:, np.argsort(lower, kind="stable")])
         cut = np.isnan(values[:, -1]) & (values == 0).any(axis=1)
-        short += list(start + np.flatnonzero(cut))
+        short += (start + np.flatnonzero(cut)).tolist()
         measured = table.numbers("numlengthmeasurements", allow_missing=True)
         strata.append(
             records_of(

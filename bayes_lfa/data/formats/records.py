@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from bayes_lfa.data.tables.spelling import as_text, code_name
 from bayes_lfa.data.tables.text import FilePath
 
 NOTICE = "format_records"
-Mask = np.ndarray | pd.Series
+Mask: TypeAlias = np.ndarray | pd.Series
 
 
 def files_in(source: FilePath | Sequence[FilePath], *endings: str) -> Iterator[FilePath]:

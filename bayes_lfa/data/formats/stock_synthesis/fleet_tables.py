@@ -56,7 +56,8 @@ def fleet_tables(file: DataFile) -> tuple[list[Fleet], list[Finding]]:
 
     def own(table: pd.DataFrame, number: object) -> pd.DataFrame | None:
         rows = table[table["fleet"] == number].drop(columns="fleet").reset_index(drop=True)
-        return rows if len(rows) else None
+        unnamed = [x for x in rows.filter(["name"]) if rows[x].isna().all()]
+        return rows.drop(columns=unnamed) if len(rows) else None
 
     for number, about in file.fleets.iterrows():
         survey, kind = about["type"] == SURVEY_FLEET, _KINDS.get(about["index_units"])
@@ -172,8 +173,13 @@ def _indices(file: DataFile, rows: pd.DataFrame, found: list[Finding]) -> pd.Dat
     cv = (rows["se"] / rows["index"]).where(
         normal, np.sqrt(np.expm1(rows["se"].clip(upper=10) ** 2))
     )
-    rows = rows.assign(cv=cv.where(cv > 0)).sort_values(["year", "time_of_year"])
-    return rows[["fleet", "year", "time_of_year", "index", "cv"]]
+    remedy = "An earlier row has this index in the same year and season. Give it once."
+    refuse(rows, "year", rows.duplicated(["fleet", "year", "season"]), remedy)
+    # An index that has several values in a year is one for each season.
+    several = rows.duplicated(["fleet", "year"]).groupby(rows["fleet"]).transform("any")
+    name = about["name"] + " season " + (rows["season"] + 1).astype(str)
+    rows = rows.assign(cv=cv.where(cv > 0), name=name.where(several.astype(bool)))
+    return rows.sort_values("year")[["fleet", "name", "year", "time_of_year", "index", "cv"]]
 
 
 def _landings(file: DataFile) -> pd.DataFrame:

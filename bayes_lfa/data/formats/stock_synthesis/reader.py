@@ -2,6 +2,7 @@
 
 import os
 import textwrap
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -58,7 +59,7 @@ class StockSynthesisData:
     _comments: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        years = {
+        years: dict[str, dict[str, Iterable[int]]] = {
             "lengths": {name: x.years for name, x in self.lengths.items()},
             "index": {name: x["year"].values for name, x in self.indices.items()},
             "landings": {k: x["year"][x.iloc[:, -1] > 0] for k, x in self.landings.items()},
