@@ -92,7 +92,7 @@ def stated_unit(
 
 
 def _in_notes(table: Table, kind: dict[str, str]) -> dict[str, str]:
-    found = {}
+    found: dict[str, str] = {}
     for note in table.notes:
         text = normalize_name(_spelled_out(_NO_UNIT.sub("_", note)))
         if kind is not LENGTH or (_ABOUT_LENGTH.search(text) and "mesh" not in text):
@@ -109,6 +109,7 @@ def unit_columns(table: Table, kind: dict[str, str]) -> list[str]:
         name
         for name in table.columns
         if {"unit", "units"} & set(header_words(name))
+        and table.is_unique(name)
         and any(units_in(cell, kind) for cell in table.distinct(name)[1])
         and all(is_missing(cell) or units_in(cell, kind) for cell in table.distinct(name)[1])
     ]
