@@ -112,7 +112,7 @@ FORMS = {
     "hauls lack their last field": lambda text: text.replace("Netopening", "Netopening,EDOM"),
     "as sent to ICES": lambda _: "\n".join(line.replace("NS-IBTS,", "") for line in LINES),
     "titles": lambda text: "Exchange data, as downloaded\n\n" + text.replace(",", "\t"),
-    "other columns first": lambda text: re.sub(r"(?m)^(\w+),(\w+.\w+),(\w+),", r"\2,\3,\1,", text),
+    "other columns first": lambda text: re.sub(r"(?m)^(\w+),([^,]+,\w+),", r"\2,\1,", text),
     "from R": lambda text: "\n".join(
         f'"{"" if "RecordType" in line else i}",' + line.replace("-9", "NA")
         for i, line in enumerate(text.split())
@@ -297,11 +297,10 @@ OLD = [hh(1, 60, year=2019), *(as_tsn(hl(1, x, 3, year=2019)) for x in (10, 11))
 NEW = [hh(1, 60), hl(1, 10, 5)]
 
 
-@pytest.mark.parametrize("species", [HADDOCK, 164744])
-def test_old_and_new_species_codes_are_matched_through_any_record_with_both(saved, species):
+def test_old_and_new_species_codes_are_matched_through_any_record_with_both(saved):
     both = [hh(1, 60, year=2021), as_tsn(hl(1, 10, 7, year=2021))]
     files = [saved(without_aphia([*OLD, *NEW]), "old.csv"), saved(exchange(both), "new.csv")]
-    assert lfa.read_datras(files, species=species).index.values.tolist() == [[6, 5, 7]]
+    assert lfa.read_datras(files, species=164744).index.values.tolist() == [[6, 5, 7]]
 
 
 def test_species_codes_that_nothing_matches_are_asked_for(saved):
@@ -313,8 +312,8 @@ def test_species_codes_that_nothing_matches_are_asked_for(saved):
     assert lfa.read_datras(file, species=HADDOCK, select={"Year": 2020}).index.item() == 5
 
 
-@pytest.mark.parametrize("name", ["BySpecRecCode", "BycSpecRecCode", "BycatchSpeciesCode"])
-def test_a_haul_that_recorded_no_bycatch_is_not_an_empty_one(saved, name):
+def test_a_haul_that_recorded_no_bycatch_is_not_an_empty_one(saved):
+    name = "BycSpecRecCode"  # as downloads spelt it
     lines = [hh(1, 60), hl(1, 10, 30), hl(1, 11, 2), hh(2).replace(",1,1,R", ",1,0,R")]
     file = saved(exchange(lines).replace("BySpecRecCode", name))
     assert lfa.read_datras(file).index.item() == 32

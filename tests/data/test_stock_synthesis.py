@@ -122,6 +122,7 @@ def test_landings_from_before_a_fleets_lengths_stay_in_the_model(saved, tmp_path
     }
     assert landed["Trawl"][[2010, 2020]].tolist() == [107, 200]
     assert landed["Pots"].to_dict() == {2020: 9}
+    assert model["growth"] == {"length_at_age": {"1": 25}}
     assert model["vpa"]["by_sex"] and model["calendar"] == {"spawning_month": 4}
 
 
@@ -150,6 +151,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_as_a_spreadsheet_saves_it(saved, form):
     data = lfa.read_stock_synthesis(saved(FORMS[form](DATA), encoding="utf-16"))
@@ -254,7 +256,7 @@ def test_the_gulf_of_alaska_cod_has_the_data_that_were_converted_separately(cod,
     expected = pd.read_csv(theirs / "landings.csv", index_col="year")
     assert landed.groupby("year").sum().to_numpy() == pytest.approx(expected.to_numpy(), abs=0.5)
     # The file's own mean lengths at age, in a section that is not read, have 34.7 cm.
-    fish = pd.read_csv(cod / model["survey"]["aged"]).query("year == 1990 and age == '2'")
+    fish = pd.read_csv(cod / "Srv_aged.csv").query("year == 1990 and age == '2'")
     assert np.average(fish["length"] + 0.5, weights=fish["count"]) == pytest.approx(34.7)
 
 

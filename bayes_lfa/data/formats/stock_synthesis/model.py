@@ -85,9 +85,11 @@ def model_of(fleets: Sequence[Fleet], survey: Fleet, spawning_month: float) -> M
             index=model.file(survey, "index", survey.index), index_is=survey.index_is
         )  # type: ignore[arg-type]
     if aged is not None:
-        model.lines += keys(aged=model.file(survey, "aged", aged))
+        (line,) = keys(aged=model.file(survey, "aged", aged))
+        model.lines += [f"# {line}  # without it, the ages come from the lengths alone"]
     stages = list(lengths["stage"].unique()) if sexed else []
     model.lines += ages_and_growth(aged, stages, _BIOLOGY)
+    model.lines += [] if aged is None else _growth(aged, lengths)
     for fleet in fishery:
         model.lines += ["\n[catch]" if len(fishery) == 1 else f"\n[fleets.{fleet.name}]"]
         model.lines += _removals(fleet, sexed, model)
@@ -132,6 +134,17 @@ def _aged(survey: Fleet, sexed: bool, model: Model) -> pd.DataFrame | None:
         )
     fish = fish[good] if sexed else _without_sexes(fish[good])
     return fish if len(fish) else None
+
+
+def _growth(aged: pd.DataFrame, lengths: pd.DataFrame) -> list[str]:
+    """The aged fish's mean lengths at some young ages, which say what age each mode is."""
+    classes = lengths.drop_duplicates("lower").set_index("lower")["upper"]
+    middle = (aged["length"] + aged["length"].map(classes)) / 2
+    count = aged["count"].groupby(aged["age"]).sum()
+    mean = (middle * aged["count"]).groupby(aged["age"]).sum() / count
+    ages = [x for x in map(str, aged_range(aged)[:-1]) if x in mean.index][:5:2]
+    each = ", ".join(f"{age} = {mean[age]:.3g}" for age in ages)
+    return ["\n[growth]", f"length_at_age = {{ {each} }}  # the means of the aged fish"]
 
 
 def _since(year: int, fleets: Sequence[Fleet], model: Model) -> list[Fleet]:
