@@ -2,22 +2,28 @@
 
 import csv
 import io
+import itertools
 import re
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from bayes_lfa.core.errors import InputError
-from bayes_lfa.core.paths import expanded
-from bayes_lfa.data.limits import MAX_BYTES, MAX_FILES, MAX_ROWS, require_within
+from bayes_lfa.core.findings import Finding
+from bayes_lfa.data.formats import records as shared
+from bayes_lfa.data.formats.records import Mask, files_in, refuse
+from bayes_lfa.data.limits import MAX_BYTES, MAX_ROWS, require_within
+from bayes_lfa.data.tables.formats import DATRAS, bare, format_of_file, refuse_format
+from bayes_lfa.data.tables.spelling import code_name
 from bayes_lfa.data.tables.text import FilePath, decode, read_bytes
 
 KINDS = ("HH", "HL", "CA")
-HAUL = ["survey", "year", "quarter", "country", "ship", "gear", "stno", "haulno"]
+NOTICE = "datras_records"
+CRUISE = ["survey", "year", "quarter"]
+HAUL = [*CRUISE, "country", "ship", "gear", "stno", "haulno"]
 # ICES has renamed many fields. Each is known here by its older name, in lower case.
 _ALSO = {
     "recordtype": "recordheader",
@@ -29,7 +35,8 @@ _ALSO = {
     "statrec": "statisticalrectangle",
     "stratum": "depthstratum",
     "stdspecreccode": "standardspeciescode",
-    "byspecreccode": "bycatchspeciescode",
+    "byspecreccode": "bycspecreccode bycatchspeciescode",
+    "speccodetype": "speciescodetype",
     "speccode": "speciescode",
     "specval": "speciesvalidity",
     "sex": "speciessex individualsex",
@@ -65,23 +72,30 @@ _NEEDED = {
 }
 _READ = {*HAUL, *_ALSO, "month", "day", "datatype"}
 _ROWS_AT_ONCE = 100_000
+# A header, or a record after any number that R gave its row; and then the delimiter
+_FIRST = re.compile(
+    r'(?im)^(?:.*Record[ _.]?(?:Type|Header)|[ "\d,;\t|]*(?:HH|HL|CA))[" ]*([,;\t|])'
+)
 _NOTHING = re.compile(r"|-9([.,]0*)?|na|nan|null", re.IGNORECASE)
+Records = dict[str, pd.DataFrame]
 
 
 def field(name: object) -> str:
     """A field's name here, whichever of ICES's names it was given by."""
-    key = re.sub(r"[\W_]", "", str(name).lower())
-    return _NAMES.get(key, key)
+    return _NAMES.get(bare(name), bare(name))
 
 
-def read_records(sources: Sequence[FilePath], also: Iterable[str]) -> dict[str, pd.DataFrame]:
+def read_records(sources: Sequence[FilePath], also: Iterable[str]) -> Records:
     """Each kind's records as text, with ``""`` for no value, and their ``file`` and ``line``.
 
     Only the fields that are used are kept, with any named `also`.
     """
     parts, wanted = defaultdict(list), _READ | set(also)
     for source, raw in _files(sources):
-        for kind, frame in _blocks(decode(raw, source)[0], source, wanted):
+        text = decode(raw, source, any_format=True)[0]
+        if (found := format_of_file(text)) != DATRAS:
+            refuse_format(source, found)
+        for kind, frame in _blocks(text, source, wanted):
             parts[kind].append(frame)
     for kind, what in (("HH", "hauls"), ("HL", "lengths")):
         if kind not in parts:
@@ -112,24 +126,21 @@ def numbers(records: pd.DataFrame, name: str) -> np.ndarray:
     return values
 
 
-def refuse(records: pd.DataFrame, name: str, bad: np.ndarray | pd.Series, remedy: str) -> None:
-    if np.any(bad):
-        row = records.iloc[int(np.argmax(bad))]
-        value = repr(row[name]) if row.get(name, "") != "" else "missing"
-        raise InputError(f"{row['file']}, line {row['line']}: {name} is {value}. {remedy}")
+def is_in(values: pd.Series, wanted: Sequence[str]) -> np.ndarray:
+    index, cells = pd.factorize(values)
+    return np.array([code_name(cell) in wanted for cell in cells], bool)[index]
+
+
+def noticed(records: pd.DataFrame, which: Mask, what: str) -> list[Finding]:
+    return shared.noticed(records, which, what, NOTICE)
 
 
 def _files(sources: Sequence[FilePath]) -> Iterator[tuple[str, bytes]]:
-    for source in sources:
-        folder = expanded(source) if isinstance(source, str | Path) else None
-        if folder is not None and folder.is_dir():
-            listed = sorted(p for p in folder.iterdir() if p.suffix.lower() in (".csv", ".zip"))
-            require_within(str(source), len(listed), MAX_FILES, "files", "Is it the right folder?")
-            yield from _files(listed)
-        elif not (raw := read_bytes(source)).startswith(b"PK\x03\x04"):
-            yield str(source), raw
-        else:
+    for source in files_in(sources, ".csv", ".zip"):
+        if (raw := read_bytes(source)).startswith(b"PK\x03\x04"):
             yield from _unpacked(raw, str(source))
+        else:
+            yield str(source), raw
 
 
 def _unpacked(raw: bytes, source: str) -> Iterator[tuple[str, bytes]]:
@@ -141,6 +152,8 @@ def _unpacked(raw: bytes, source: str) -> Iterator[tuple[str, bytes]]:
                 for member in archive.infolist()
                 if re.search(r"(^|/)[^.][^/]*\.(csv|txt)$", member.filename, re.IGNORECASE)
             ]
+            if any(name.startswith("xl/") for name in archive.namelist()):
+                raise InputError(f"{source} is a workbook. Save each of its sheets as CSV.")
             size = sum(member.file_size for member in members)
             require_within(source, size, MAX_BYTES, "unpacked bytes", "Download fewer years.")
             contents = [(f"{source} ({x.filename})", archive.read(x)) for x in members]
@@ -148,15 +161,18 @@ def _unpacked(raw: bytes, source: str) -> Iterator[tuple[str, bytes]]:
         raise
     except Exception as error:  # A damaged archive fails in zipfile or in any decompressor.
         raise InputError(f"{source} cannot be unpacked ({error}). Download it again.") from None
-    record = re.compile(rb'(?m)^("?\d+"?[,;\t])?"?(HH|HL|CA)"?[,;\t]')  # R numbers its rows
-    yield from ((name, raw) for name, raw in contents if record.search(raw))
+    for name, own in contents:
+        if _FIRST.search(own[:20_000].decode("ascii", "ignore").replace("\0", "")):
+            yield name, own
 
 
 def _blocks(text: str, source: str, wanted: set[str]) -> Iterator[tuple[str, pd.DataFrame]]:
     require_within(source, text.count("\n"), MAX_ROWS, "lines", "Download fewer years.")
-    first = text[:10_000].lstrip().partition("\n")[0]
+    start = _FIRST.search(text, 0, 10_000)
+    titles = text.count("\n", 0, start.start()) if start else 0
+    delimiter = start[1] if start else ","
     text_lines = (line[0] for line in re.finditer(r".*\n|.+", text))
-    reader = csv.reader(text_lines, delimiter=max(",;\t", key=first.count))
+    reader = csv.reader(text_lines, delimiter=delimiter, skipinitialspace=True)
     header: list[str] = []
     rows: list[list[str]] = []
     lines: list[int] = []
@@ -171,12 +187,12 @@ def _blocks(text: str, source: str, wanted: set[str]) -> Iterator[tuple[str, pd.
             lines.clear()
 
     try:
-        for row in reader:
+        for row in itertools.dropwhile(lambda _: reader.line_num <= titles, reader):
             as_before = kind and row[at : at + 1] == [kind]
-            if not as_before and "recordtype" in map(field, row[:2]):
+            if not as_before and "recordtype" in map(field, row):
                 yield from block()
                 header, kind = list(map(field, row)), ""
-                at = header.index("recordtype")  # R may have put its row numbers first
+                at = header.index("recordtype")  # R may have put other columns first
                 continue
             if not as_before:
                 if not any(cell.strip() for cell in row):
