@@ -9,6 +9,7 @@ from bayes_lfa.ageing.aged import Aged
 from bayes_lfa.ageing.catch import matched
 from bayes_lfa.biology.population import Fit, components_of
 from bayes_lfa.core.findings import attach, findings
+from bayes_lfa.data.frequencies.open_ends import shared_out
 from bayes_lfa.data.lengths import LengthData
 
 QUANTITIES = ("mean_length", "from_growth", "from_ages")
@@ -20,6 +21,7 @@ Caught = tuple[LengthData, Mapping[str, int] | None]  # with any stages of known
 def _by_age(fit: Fit, lengths: LengthData, stage_ages: Mapping[str, int] | None) -> xr.DataArray:
     """The numbers at each age, and the sum of their lengths."""
     population, lengths, known = matched(fit, lengths, stage_ages)
+    lengths = shared_out(shared_out(lengths, upper=True), upper=False)
     exact = np.full(lengths.counts.sizes["sample"], np.nan)
     aged = Aged.of(population, lengths, known, exact, np.random.default_rng(0), by_sex=False)
     ages = np.flatnonzero(aged.given.any(0))

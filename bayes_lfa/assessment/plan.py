@@ -12,7 +12,16 @@ import xarray as xr
 
 from bayes_lfa.ageing.matching import years_of_keys
 from bayes_lfa.assessment.ends import Ends
-from bayes_lfa.assessment.sections import Discards, Index, Keys, Removals, Run, Settings
+from bayes_lfa.assessment.sections import (
+    Discards,
+    Index,
+    Keys,
+    LifeHistory,
+    OlderRun,
+    Removals,
+    Run,
+    Settings,
+)
 from bayes_lfa.assessment.settings import read_settings
 from bayes_lfa.biology.animals import is_ogive
 from bayes_lfa.biology.life_history import mortality_as_lognormal
@@ -64,16 +73,9 @@ def blame(path: Path, *sections: str) -> Iterator[None]:
 def read_plan(path: Path, run: Run | None = None, ends: Ends | None = None) -> Plan:
     """A sensitivity `run` changes the file's settings, and `ends` leaves out its later data."""
     settings, text = read_settings(path, run)
-    if run is not None and run.m_multiplier is not None:
+    if run is not None:
         with blame(path, "life_history"):
-            m = {
-                "natural_mortality": _times(
-                    settings.life_history.natural_mortality, run.m_multiplier
-                )
-            }
-        settings = settings.model_copy(
-            update={"life_history": settings.life_history.model_copy(update=m)}
-        )
+            settings = settings.model_copy(update={"life_history": _varied(settings, run)})
     left_out, ends = run.without_index if run else [], ends or Ends()
     life, survey, landings, mixture, totals = settings.life_history, None, None, None, None
     removals: list[LengthData] = []
@@ -148,6 +150,26 @@ def _without(
 ) -> xr.DataArray | None:
     kept = ~np.isin(_names(indices, unnamed), names)
     return indices.isel(index=kept) if kept.any() else None
+
+
+def _varied(settings: Settings, run: Run) -> LifeHistory:
+    """With the changes of a run that no key can give."""
+    life, rates = settings.life_history, {}
+    if isinstance(run, OlderRun):
+        rates = {k: _an_age_more(x) for k, x in life.given("natural_mortality", "maturity").items()}
+    if run.m_multiplier is not None:
+        m = rates.get("natural_mortality", life.natural_mortality)
+        rates["natural_mortality"] = _times(m, run.m_multiplier)
+    return life.model_copy(update=rates)
+
+
+def _an_age_more(rate: Any) -> Any:
+    if isinstance(rate, dict) and each_sex(rate, ()):
+        return {sex: _an_age_more(x) for sex, x in rate.items()}
+    if not isinstance(rate, Path) or "age" not in (values := read_at_age(rate)).dims:
+        return rate
+    ages = values["age"].values
+    return values.reindex(age=np.append(ages, ages[-1] + 1), method="ffill")
 
 
 def _times(m: Any, factor: float) -> Any:

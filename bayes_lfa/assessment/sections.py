@@ -284,6 +284,10 @@ class Run(Section):
     unset: Annotated[list[str], BeforeValidator(_as_list)] = []
 
 
+class OlderRun(Run):
+    """Every mode is a year older, so a file of M or maturity needs one age more: its oldest's."""
+
+
 class Sensitivity(Section):
     """Any other key names a run."""
 

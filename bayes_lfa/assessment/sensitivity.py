@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from bayes_lfa.assessment.ends import Ends
 from bayes_lfa.assessment.plan import Plan, blame, index_names, read_plan
 from bayes_lfa.assessment.results import BASE, ENSEMBLE
-from bayes_lfa.assessment.sections import Run
+from bayes_lfa.assessment.sections import OlderRun, Run
 from bayes_lfa.assessment.settings import changed, explained, flat_keys
 from bayes_lfa.core.errors import InputError, require_choice
 from bayes_lfa.core.findings import Finding
@@ -23,6 +23,7 @@ Results = Mapping[str, Any]
 Keys = dict[str, Any]
 # With the base run, these are about the middles of the thirds of Hamel and Cope's prior on M.
 LOW_M, HIGH_M = 0.75, 1.33
+_OLDER = "first_mode_older"
 _SHORTEST_PEEL = 6  # years
 
 
@@ -97,7 +98,8 @@ def _run(name: str, keys: object, standard: Keys | InputError | None) -> Run:
     for key in keys.keys() & {"sensitivity", "interval"}:
         raise InputError(f"All the runs share {key}. Remove it.")
     try:
-        return Run.model_validate(keys)
+        older = name == _OLDER and isinstance(standard, dict) and standard.items() <= keys.items()
+        return (OlderRun if older else Run).model_validate(keys)
     except ValidationError as error:
         raise InputError(explained(error, Run)) from None
 
@@ -183,7 +185,7 @@ def _an_age_older(plan: Plan, _: object) -> Keys:
     if not settings.removals or settings.survey is None or settings.survey.aged:
         return {}
     if any((x["min_age"] == x["max_age"]).any() for x in plan.vpa_inputs["indices"]):
-        return {"first_mode_older": InputError("An index is of single ages, which are given.")}
+        return {_OLDER: InputError("An index is of single ages, which are given.")}
     keys: Keys = {}
     for section, names in {
         "life_history": ("ages", "plus_group"),
@@ -197,7 +199,7 @@ def _an_age_older(plan: Plan, _: object) -> Keys:
             keys["life_history"][name] = [*values[1:], values[-1]]
     if lengths := given.get("growth", {}).get("length_at_age"):
         keys["growth"] = {"length_at_age": {str(int(k) + 1): x for k, x in lengths.items()}}
-    return {"first_mode_older": {section: own for section, own in keys.items() if own}}
+    return {_OLDER: {section: own for section, own in keys.items() if own}}
 
 
 def _plus_one(ages: Any) -> Any:

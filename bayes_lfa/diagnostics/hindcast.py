@@ -1,5 +1,6 @@
 """Each index predicted a year ahead, by a VPA that knows that year's catch (Kell et al. 2016)."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -21,19 +22,21 @@ def hindcast(inputs: Inputs, peels: int) -> xr.Dataset:
     values = np.exp(logs.mean(over_draws(logs)).values)
     surveys = list(dict.fromkeys(index.survey.tolist()))
     observed, predicted, naive = np.full((3, len(surveys), index.years.size), np.nan)
+    seen, aheads = np.flatnonzero(index.seen.any(0))[FEWEST_YEARS:], {}
+    for year in seen[seen > inputs.settings.recent_years + 1][-peels:]:
+        with suppress(InputError):  # the earlier years cannot be tuned, so nothing is predicted
+            earlier = replace(inputs, index=index).in_years(inputs.years[: year + 1])
+            aheads[year] = _predicted(earlier)
+    # The totals leave out ages that no year could predict, such as those too young for the VPA.
+    ever = np.isfinite([np.full(index.survey.size, np.nan), *aheads.values()]).any(0)
     for i, survey in enumerate(surveys):
         own = (index.survey == survey) & index.seen.any(1)
+        own = own & ever if (own & ever).any() else own
         observed[i] = np.where(index.seen[own].any(0), np.nansum(values[own], 0), np.nan)
-    seen = np.flatnonzero(index.seen.any(0))[FEWEST_YEARS:]
-    for year in seen[seen > inputs.settings.recent_years + 1][-peels:]:
-        try:
-            ahead = _predicted(replace(inputs, index=index).in_years(inputs.years[: year + 1]))
-        except InputError:  # the earlier years cannot be tuned, so nothing is predicted
-            continue
-        for i, survey in enumerate(surveys):
-            both = (index.survey == survey) & np.isfinite(ahead)
+        for year, ahead in aheads.items():
+            both = own & np.isfinite(ahead)
             before = np.flatnonzero(index.seen[both, :year].all(0))
-            if both.any() and before.size:  # ages that it cannot predict are taken as seen
+            if both.any() and before.size:
                 scale = observed[i, year] / values[both, year].sum()
                 predicted[i, year] = scale * ahead[both].sum()
                 naive[i, year] = scale * values[both, before[-1]].sum()

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from bayes_lfa.core.digits import number
 from bayes_lfa.core.errors import spans
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.core.uncertain import DRAW_DIMS
@@ -39,8 +40,7 @@ def unlike_recent(
         return []
 
     def typical(values: np.ndarray) -> str:
-        size = np.exp(values.mean())
-        shown = f"{size:,.0f}" if size >= 100 else f"{size:.3g}"
+        shown = number(np.exp(values.mean()))
         return f"typically {shown} {stock['recruits'].attrs.get('units', '')}".rstrip()
 
     times = f"{np.exp(gap):.{1 if gap > 0 else 2}f}"

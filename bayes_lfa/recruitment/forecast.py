@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayes_lfa.core.digits import number
 from bayes_lfa.core.errors import InputError, require_choice, require_number, require_whole, spans
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.core.uncertain import stream
@@ -119,8 +120,9 @@ def _outside_range(series: xr.Dataset, values: xr.DataArray) -> list[Finding]:
             furthest = column[np.nanargmax(np.abs(column - (low + high) / 2))]
             message = (
                 f"For the recruits of {spans(values['year'].values[outside])}, {name} lies outside "
-                f"the range that was fitted ({low:.4g} to {high:.4g}), as far as {furthest:.4g}. "
-                "The forecast assumes that its effect carries on, which the data cannot show."
+                f"the range that was fitted ({number(low, 4)} to {number(high, 4)}), as far as "
+                f"{number(furthest, 4)}. The forecast assumes that its effect carries on, which "
+                "the data cannot show."
             )
             found.append(Finding("outside_fitted_range", message))
     return found

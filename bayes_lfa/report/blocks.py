@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bayes_lfa.core.digits import chance, decimals, fixed, number
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.paths import destination
 from bayes_lfa.core.wording import for_model_file
 from bayes_lfa.data.tables.text import FilePath
-from bayes_lfa.report.digits import chance, decimals, fixed, number
 from bayes_lfa.report.drawing import image
 from bayes_lfa.report.sheet import CHANCE, PLAIN, Sheet
 

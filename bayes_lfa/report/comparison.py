@@ -20,6 +20,7 @@ from bayes_lfa.assessment.sections import Run as Changes
 from bayes_lfa.assessment.settings import changed, flat_keys
 from bayes_lfa.assessment.side_by_side import advice_table, diagnostics_table
 from bayes_lfa.core.causes import by_cause
+from bayes_lfa.core.digits import chance, number
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.core.findings import Finding, announce, findings
 from bayes_lfa.core.paths import expanded
@@ -30,7 +31,6 @@ from bayes_lfa.mixture import MixtureFit
 from bayes_lfa.report import style
 from bayes_lfa.report.advice import recruit_ages
 from bayes_lfa.report.blocks import Item, blocks, listing, page_path, render
-from bayes_lfa.report.digits import chance, number
 from bayes_lfa.report.runs import advice_by_run, advice_sheets, diagnostics_sheet
 from bayes_lfa.report.sheet import CHANCE, ESTIMATE, PLAIN, Sheet
 from bayes_lfa.report.sheets import words

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import pandas as pd
 
 from bayes_lfa.assessment import Assessment
+from bayes_lfa.core.digits import number
 from bayes_lfa.core.errors import spans
 from bayes_lfa.mixture.covariates import YEAR_CLASS
 from bayes_lfa.mixture.growth_change import CLEAR
-from bayes_lfa.report.digits import number
 
 
 def _at_ages(table: pd.DataFrame, fell: str = "fell", rose: str = "rose") -> str:

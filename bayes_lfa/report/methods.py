@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from bayes_lfa.assessment import Assessment
 from bayes_lfa.assessment.results import ENSEMBLE
+from bayes_lfa.core.digits import number
 from bayes_lfa.core.errors import spans
 from bayes_lfa.data.arrays import over_draws
 from bayes_lfa.data.fingerprint import count_draws
 from bayes_lfa.inference.summary import bands
-from bayes_lfa.report.digits import number
 from bayes_lfa.report.verdict import limit_in_words, listed
 from bayes_lfa.vpa import vpa_settings
 

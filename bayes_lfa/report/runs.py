@@ -5,10 +5,10 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from bayes_lfa.core.digits import number
 from bayes_lfa.core.errors import InputError
 from bayes_lfa.diagnostics.run import LIMITS
 from bayes_lfa.report import style
-from bayes_lfa.report.digits import number
 from bayes_lfa.report.sheet import CHANCE, ESTIMATE, PLAIN, Sheet
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from bayes_lfa.report.digits import decimals, figures
+from bayes_lfa.core.digits import decimals, figures
 
 ESTIMATE = ["median", "lower", "upper"]
 CHANCE, PLAIN = "chance", "plain"

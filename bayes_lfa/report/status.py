@@ -10,11 +10,11 @@ from bayes_lfa.assessment.results import ENSEMBLE
 from bayes_lfa.assessment.side_by_side import checks_table
 from bayes_lfa.assessment.tables import relative_status
 from bayes_lfa.core.causes import first_sentence
+from bayes_lfa.core.digits import chance, number
 from bayes_lfa.core.errors import spans
 from bayes_lfa.inference.summary import bands
 from bayes_lfa.projection.run import projected_risk
 from bayes_lfa.report.advice import f_references, ssb_references
-from bayes_lfa.report.digits import chance, number
 from bayes_lfa.report.growth_words import growth_sentences
 from bayes_lfa.report.runs import change_in_words
 from bayes_lfa.report.verdict import in_a_word, is_measured, outlook, recent_recruits, trend

@@ -8,13 +8,13 @@ import xarray as xr
 
 from bayes_lfa.assessment import Assessment
 from bayes_lfa.assessment.tables import relative_status
+from bayes_lfa.core.digits import number
 from bayes_lfa.core.errors import spans
 from bayes_lfa.core.findings import findings
 from bayes_lfa.data.arrays import over_draws
 from bayes_lfa.per_recruit.relative import exists, has_bmsy
 from bayes_lfa.projection.run import projected_risk
 from bayes_lfa.projection.start import LOWEST, SHARE, lowest_ssb
-from bayes_lfa.report.digits import number
 
 USUAL_SHARE = 0.2  # of the unfished SSB, as a limit
 _NEVER_LOW, _DEPLETED = 0.3, 0.15  # the lowest SSB, as such a share

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from bayes_lfa.core.digits import NOT_REACHED
 from bayes_lfa.data.writing import atomic_write
-from bayes_lfa.report.digits import NOT_REACHED
 from bayes_lfa.report.sheet import CHANCE, ESTIMATE, Sheet
 
 CREATOR = "bayes_lfa"

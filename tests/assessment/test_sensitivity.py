@@ -93,6 +93,7 @@ def test_a_comparison_has_the_advice_its_risk_and_the_diagnostics(run):
     assert "Each run's risk" in repr(comparison)
 
 
+@pytest.mark.slow
 def test_a_run_that_fails_a_check_spoils_the_ensemble_unless_it_has_no_weight(tmp_path):
     surveyed(0.1, 1.08).to_csv(tmp_path / "drifting.csv", index=False)
     for weight in (1, 0):
@@ -189,11 +190,17 @@ def test_a_fit_is_shared_where_it_would_not_differ_and_a_peel_sees_no_later_leng
 def test_the_first_mode_an_age_older_has_the_same_animals(tmp_path):
     stock = MonthlyStock(**YEARS["sex change at a moult"], f=np.full(6, 0.6))
     path = stock.write(tmp_path, sensitivity="standard = ['first_age']")
+    pd.DataFrame([[0.7, 0.6, 0.5, 0.4, 0.3]] * 6, range(2001, 2007), range(1, 6)).rename_axis(
+        "year"
+    ).to_csv(tmp_path / "m.csv")
+    path.write_text(path.read_text().replace("mortality = 0.45", 'mortality = "m.csv"'))
     base = read_plan(path)
     older = rehearse(base).runs.plans["first_mode_older"]
     ours, theirs = (RoughFit.of(x.mixture).components for x in (older, base))
     np.testing.assert_array_equal(ours.age, theirs.age + 1)
     assert older.vpa_inputs["mean_f_ages"] == [3, 4]
+    m = older.vpa_inputs["natural_mortality"].sel(year=2003, age=[2, 5, 6])
+    assert m.values.tolist() == [0.6, 0.3, 0.3]
 
 
 def steps(tmp_path, index=None, **changes):

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import bayes_lfa as lfa
 from bayes_lfa.core.causes import by_cause
+from bayes_lfa.core.digits import decimals, fixed
 from bayes_lfa.core.findings import Finding
 from bayes_lfa.core.wording import for_command, for_model_file
-from bayes_lfa.report.digits import decimals, fixed
 
 CODES = ["f_near_zero", "tuning_failed", "not_converged", "rival_modes", "no_effect", "divergences"]
 
