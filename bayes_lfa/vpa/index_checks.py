@@ -32,6 +32,7 @@ class _Trend(NamedTuple):
     slope: float
     error: float
     worse_than_flat: bool
+    lately: float  # the mean residual of the last two years, or 0 if noise could give it
 
     @property
     def fault(self) -> str:
@@ -40,6 +41,9 @@ class _Trend(NamedTuple):
         if factor > DRIFT and abs(self.slope) > CLEAR * self.error:
             way, years = "rises" if self.slope > 0 else "falls", range(self.first, self.last + 1)
             return f"{way} {factor:.1f}-fold against the VPA over {spans(years)}"
+        if (factor := np.exp(abs(self.lately))) > DRIFT:
+            side = "over" if self.lately > 0 else "under"
+            return f"lies {factor:.1f}-fold {side} the VPA in its last two years, to {self.last}"
         return "is further from the VPA than from a flat line" * self.worse_than_flat
 
     def outweighs(self, other: "_Trend") -> bool:
@@ -134,4 +138,7 @@ def _trend(
     memory = np.clip(left[1:] @ left[:-1] / max(left @ left, 1e-300), 0, 0.9)
     error = line.stderr * np.sqrt((1 + memory) / (1 - memory))
     worse = bool(off.std() > max(WORSE_THAN_FLAT * flat.std(), NOTABLE_SD))
-    return _Trend(int(years[0]), int(years[-1]), np.ptp(time), line.slope, error, worse)
+    # The tuning takes a run of misses for year effects, and may then all but ignore the totals.
+    lately, noise = off[-2:].mean(), np.sqrt(np.mean(np.diff(off) ** 2)) / 2
+    lately *= abs(lately) > CLEAR * noise
+    return _Trend(int(years[0]), int(years[-1]), np.ptp(time), line.slope, error, worse, lately)

@@ -11,6 +11,7 @@ from scipy.optimize import minimize_scalar
 import bayes_lfa as lfa
 from bayes_lfa.core.findings import Finding, attach
 from bayes_lfa.vpa.cohorts import Cohorts
+from bayes_lfa.vpa.index_checks import _trend
 from bayes_lfa.vpa.retrospective import overstated
 
 pytestmark = [
@@ -205,6 +206,17 @@ def test_an_index_that_contradicts_the_catch_is_a_finding(project):
     assert "index_contradicts_catch" not in codes(tuned(truth, good))
     assert codes(tuned(truth, bad))["index_contradicts_catch"]
     assert codes(tuned(truth, [good, bad]))["index_contradicts_catch"] is False
+
+
+def test_a_stock_that_parts_from_its_index_in_the_last_years_is_a_fault():
+    def fault(residuals):
+        years, column = 2000 + np.arange(len(residuals)), np.array(residuals)[:, None]
+        return _trend(years, column, 2 * column, 0 * column).fault
+
+    hump = [-0.6, -0.3, 0, 0.3, 0.6, 0.9, 1.1, 0.9, 0.5, 0, -0.5, -1.0, -1.4]
+    assert fault(hump).startswith("lies 3.3-fold under the VPA")
+    noisy = np.random.default_rng(1).normal(0, 1, (200, 15))
+    assert np.mean(["lies" in fault(x) for x in noisy]) < 0.03
 
 
 @pytest.mark.parametrize("plus_group", [4, 6])
