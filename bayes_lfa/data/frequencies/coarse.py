@@ -56,7 +56,7 @@ def own_widths(
         if len(own) < 3:
             continue
         steps = np.round(np.diff(listed[own]), DIGITS)
-        step, gaps = float(steps.min()), (np.diff(own) > 1).mean() > 0.5
+        step, gaps = float(steps.min()), bool((np.diff(own) > 1).mean() > 0.5)
         even, coarse, gappy = on_grid(steps, step).all(), step > finest and gaps, gappy + gaps
         sure = len(own) >= enough or (len(own) > 6 and np.ptp(steps) == 0)
         if even and len(own) > 3 and (sure or not coarse):
