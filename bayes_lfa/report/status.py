@@ -218,8 +218,10 @@ def opening(run: Assessment) -> list[str]:
     """The status in a word, the trend, recent recruitment, and a bad outlook."""
     if "stock" not in (run := advised(run)):
         return []
-    stock = run["stock"]
-    return [x for x in (in_a_word(run), trend(stock), recent_recruits(stock), outlook(run)) if x]
+    stock, status = run["stock"], in_a_word(run)
+    if not (status or is_measured(stock)):  # nothing would yet have said that they are assumed
+        return []
+    return [x for x in (status, trend(stock), recent_recruits(stock), outlook(run)) if x]
 
 
 def _recruitment(run: Assessment, interval: float) -> Iterator[str]:

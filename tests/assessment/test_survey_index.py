@@ -198,7 +198,8 @@ def test_a_tuned_run_holds_the_last_years_truth(two_surveys):
         # A long run puts this stock's medians 24% low, and its truth near their 95th percentile.
         assert draws.isel(year=-1).median() == pytest.approx(true, rel=0.35)
         assert 0.01 < (draws.isel(year=-1) < true).mean() < 0.99
-    assert status_sentences(run)[0].startswith("In 2009, %SPR was")
+    first, *rest = status_sentences(run)
+    assert first.startswith("In 2009, fishing was") and "In 2009, %SPR was" in " ".join(rest)
 
 
 def test_a_tuned_run_is_tabled_drawn_and_saved(two_surveys, tmp_path):
