@@ -125,7 +125,8 @@ def _stock(run: Assessment) -> Iterator[str]:
     size = low if low == high else f"{low} to {high}"
     yield f"Natural mortality (M) was {size} a year{f', with a CV of {cv:.2f}' * (cv > 0.005)}."
     if "indices" in stock:
-        names = listed([repr(x) for x in dict.fromkeys(stock["survey"].values.tolist())])
+        surveys = stock["survey" if "survey" in stock.coords else "index"]  # format 1 has none
+        names = listed([repr(x) for x in dict.fromkeys(surveys.values.tolist())])
         yield (
             f"The last year's fishing mortality (F) was tuned to the indices of abundance "
             f"({names}) by least squares on their logs, as in ADAPT (Gavaris 1988)"

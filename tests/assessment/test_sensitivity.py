@@ -172,9 +172,7 @@ def test_a_fit_is_shared_where_it_would_not_differ_and_a_peel_sees_no_later_leng
     growth = {name: x["mixture"].growth for name, x in run["sensitivity"].items() if "mixture" in x}
     assert growth["a"].equals(growth["base"]) and growth["c"].equals(growth["b"])
     assert not growth["b"].equals(growth["base"])
-    assert "runs test, mean length" in {
-        f"{x[0]}, {x[1]}" for x in run.tables()["diagnostics"].index
-    }
+    assert "RMSE, mean length" in {f"{x[0]}, {x[1]}" for x in run.tables()["diagnostics"].index}
 
     path.write_text(path.read_text().replace("ageing_peels = 1", ""))
     again = lfa.assess(path, fit=run, progress=False)
